@@ -1,0 +1,38 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from thermald_rl.cli.main import main
+from tools.data import ABSENT, DATA_DIR, have_data
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=50,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder with the third-party `traces` and `sysfs`."""
+    if not have_data():
+        pytest.skip(ABSENT)
+    return DATA_DIR
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs `thermald-rl` in this process, and gives its exit status, output and errors."""
+
+    def run(*argv):
+        status = main([str(word) for word in argv])
+        return (status, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,1 @@
+"""Sample in, Decision out. No I/O and no clock."""

@@ -1,0 +1,93 @@
+"""The parts that the controller steps, in the order in which it steps them.
+
+A part may raise: the controller counts the fault and carries on with the guard. Each part sees
+samples whose `temp_c` holds believed readings only, with offsets applied.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from thermald_rl.control.reports import LearnerReport, LimiterReport, PowerReport
+from thermald_rl.records import Reason, Sample
+
+# Learned state: JSON types only, finite, bounded in size.
+State = dict[str, Any]
+
+
+class Context(NamedTuple):
+    """What the controller knows beyond the sample. Mappings are by policy, and hold each one."""
+
+    limit_c: float
+    dt_s: float  # since the last sample; 0 at the first, and after a gap
+    floor_khz: Mapping[int, int]
+    ceiling_khz: Mapping[int, int]
+    cap_khz: Mapping[int, int]  # decided for the interval that just ended
+    reason: Mapping[int, Reason]  # the layer that set each of those caps
+    dry_run: bool  # those caps were never applied
+    change: bool = False  # a workload change is announced at this sample
+
+
+class Remembers(Protocol):
+    def dump(self) -> State:
+        """What is worth keeping across a restart."""
+
+    def load(self, state: State) -> None:
+        """Take up what `dump` gave on this board. Raises ValueError, unchanged, if it is unfit."""
+
+
+class PowerModel(Remembers, Protocol):
+    """Heat is in watts where a rail is measured, else relative; the unit never changes in a run."""
+
+    def update(self, sample: Sample, context: Context) -> None: ...
+
+    def heat(self) -> Mapping[int, float]:
+        """What each policy drew in the interval that just ended."""
+
+    def heat_by_step(self, policy: int) -> Sequence[float]:
+        """What the present load would draw under a cap at each of the policy's steps."""
+
+    def outlook(self, steps: int) -> Sequence[float]:
+        """The load forecast for the next samples, as a ratio to the present one."""
+
+    def report(self) -> PowerReport: ...
+
+
+class Detector(Protocol):
+    def update(self, sample: Sample, context: Context) -> bool:
+        """True where a workload change is announced."""
+
+
+class Proposal(NamedTuple):
+    cap_khz: Mapping[int, int]  # by policy; one that is left out is not capped
+    period_s: float  # the longest wait for the next sample that this part can bear
+
+
+class Learner(Remembers, Protocol):
+    def propose(self, sample: Sample, context: Context) -> Proposal:
+        """The coolest caps that meet the need."""
+
+    def report(self) -> LearnerReport: ...
+
+
+class Placer(Protocol):
+    def place(self, sample: Sample, context: Context) -> Mapping[int, frozenset[int] | None]:
+        """Changes of affinity, by thread. None gives a thread its own affinity back."""
+
+
+class Limiter(Remembers, Protocol):
+    def limit(
+        self, sample: Sample, context: Context, wanted_khz: Mapping[int, int], power: PowerModel
+    ) -> Proposal:
+        """The caps, at most `wanted_khz`, that give the most work under the limit."""
+
+    def report(self) -> LimiterReport: ...
+
+
+class Parts(NamedTuple):
+    """None switches a part off. The limiter needs the power model."""
+
+    power: PowerModel | None = None
+    detector: Detector | None = None
+    learner: Learner | None = None
+    placer: Placer | None = None
+    limiter: Limiter | None = None

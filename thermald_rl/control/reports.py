@@ -1,0 +1,66 @@
+"""What the controller says of itself when asked. Built for `status` and scrapes, not per step."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+from thermald_rl.records import EMPTY
+
+
+class ModelError(NamedTuple):
+    """A model's recent RMSE beside that of assuming no change."""
+
+    model: float
+    naive: float
+
+
+class PowerReport(NamedTuple):
+    """Watts are None where no power sensor backs them."""
+
+    estimate_w: float | None = None  # this sample's, from before its measurement was seen
+    forecast_w: float | None = None  # the next sample's
+    member_forecast_w: Mapping[str, float] = EMPTY  # "rtdp", "arma", "lstm", ...
+    relative: float | None = None  # f·V²·utilisation, 1 at full load and speed
+    errors_w: Mapping[str, ModelError] = EMPTY  # "estimate", "forecast", and each member
+    notice: str | None = None  # why a trained model is not in use
+
+
+class LimiterReport(NamedTuple):
+    in_charge: Literal["feedback", "model"] = "feedback"
+    predicted_peak_c: float | None = None
+    error_c: ModelError | None = None
+
+
+class ApplicationReport(NamedTuple):
+    target_fps: float
+    frames: int
+    late_frames: int
+
+
+class LearnerReport(NamedTuple):
+    situation: Literal["idle", "frames", "steady", "saturated"] = "idle"
+    stage: Literal["explore", "explore-exploit", "exploit"] = "explore"
+    updates: int = 0
+    phases_known: int = 0
+    phases_recalled: int = 0
+    applications: Mapping[str, ApplicationReport] = EMPTY  # bounded in number
+
+
+class WearReport(NamedTuple):
+    cycles: float = 0.0
+    cycling_stress: float = 0.0
+    relative_lifetime: Mapping[str, float] = EMPTY  # by mechanism; 1 is a life at the reference
+
+
+class Report(NamedTuple):
+    limit_c: float
+    temp_c: Mapping[str, float]  # believed readings, offsets applied
+    distrusted: Mapping[str, str]  # sensor -> "missing", "implausible", "spike" or "stuck"
+    sensors_lost: bool
+    changes: int
+    moves: int  # of threads
+    faults: Mapping[str, int]  # part -> exceptions and non-finite answers
+    last_fault: str | None
+    power: PowerReport
+    limiter: LimiterReport
+    learner: LearnerReport
+    wear: WearReport

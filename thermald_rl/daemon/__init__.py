@@ -1,0 +1,1 @@
+"""The resident process: threads, sockets, the restore journal and metrics."""

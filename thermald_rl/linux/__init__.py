@@ -1,0 +1,1 @@
+"""Kernel interfaces, one a file, all under an injected root."""

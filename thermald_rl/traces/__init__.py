@@ -1,0 +1,1 @@
+"""The trace format, and one importer for each foreign format."""

@@ -1,0 +1,1 @@
+"""Benchmarks and test rigs. Run each as `python -m tools.NAME`."""
