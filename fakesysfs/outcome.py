@@ -1,0 +1,87 @@
+"""Runs a governor on a simulation, and tells what truly happened."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fakesysfs.engine.loop import LOG_PERIOD_S
+from fakesysfs.plant import NOT_YET
+from fakesysfs.simulation import Simulation
+
+Floats = NDArray[np.float64]
+FIRST_LOOK_S = 0.1  # a governor's first readings need an interval behind them
+
+
+class Governor(Protocol):
+    def act(self, simulation: Simulation) -> float:
+        """Reads the board and sets its caps. Gives the seconds until it wants to act again."""
+
+
+class Outcome(NamedTuple):
+    """Times count from the workload's start. The series have a row every 0.1 s."""
+
+    time_s: Floats
+    true_c: Floats
+    energy_j: Floats  # so far
+    work_s: Floats  # so far, in seconds of the fastest core at its top step
+    peak_c: float  # since the board started, looked at every tick
+    frame_s: Floats  # when each reported frame was due to start
+    late: NDArray[np.bool_]  # by frame: it took longer than its period, or was dropped
+    latency_s: Floats  # by request; one that still waits counts with its wait so far
+    migrations: int
+
+    def late_share(self, start_s: float = 0.0, end_s: float = math.inf) -> float | None:
+        late = self.late[(self.frame_s >= start_s) & (self.frame_s < end_s)]
+        return float(late.mean()) if len(late) else None
+
+
+def play(simulation: Simulation, governor: Governor | None = None) -> Outcome:
+    """Runs the simulation's workload to its end."""
+    before = simulation.plant.world.get("energy_j")[0], simulation.plant.world.get("work_s")[0]
+    due_s = simulation.now_s + FIRST_LOOK_S
+    while governor is not None and due_s < simulation.end_s:
+        simulation.advance(due_s)
+        due_s += governor.act(simulation)
+    simulation.advance(simulation.end_s)
+    return outcome_of(simulation, *before)
+
+
+def outcome_of(simulation: Simulation, before_j: float = 0.0, before_s: float = 0.0) -> Outcome:
+    """The present workload's outcome so far, less the energy and work that came before it."""
+    plant = simulation.plant
+    rows = plant.world.get("logged")[0]
+    frame_s, late, latency_s = _job_outcomes(simulation)
+    return Outcome(
+        time_s=np.arange(1, rows + 1) * LOG_PERIOD_S,
+        true_c=np.array(plant.log.get("true_c", 0, rows)),
+        energy_j=np.array(plant.log.get("energy_j", 0, rows)) - before_j,
+        work_s=np.array(plant.log.get("work_s", 0, rows)) - before_s,
+        peak_c=plant.world.get("peak_c")[0],
+        frame_s=frame_s - simulation.started_s,
+        late=late,
+        latency_s=latency_s,
+        migrations=sum(plant.threads.get("migrations")),
+    )
+
+
+def _job_outcomes(simulation: Simulation) -> tuple[Floats, NDArray[np.bool_], Floats]:
+    frame_s, late, latency_s = np.empty(0), np.empty(0, bool), np.empty(0)
+    now_s, first = simulation.now_s, 0
+    for application in simulation.workload.applications:
+        end = first + len(application.jobs.release_s)
+        release_s, start_s, finish_s = (
+            np.array(simulation.plant.jobs.get(name, first, end))
+            for name in ("release_s", "start_s", "finish_s")
+        )
+        first = end
+        finish_s = np.where(finish_s == NOT_YET, now_s, finish_s)
+        if application.target_fps:
+            period_s = 1 / application.target_fps
+            judged = release_s + period_s <= now_s
+            missed = (start_s == NOT_YET) | (finish_s - start_s > period_s)
+            frame_s, late = np.append(frame_s, release_s[judged]), np.append(late, missed[judged])
+        elif application.kind == "requests":
+            latency_s = np.append(latency_s, (finish_s - release_s)[release_s < now_s])
+    return frame_s, late, latency_s

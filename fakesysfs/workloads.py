@@ -1,0 +1,233 @@
+"""The workloads, by name. Each is drawn from a seed and sized to the board."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fakesysfs.board import Board
+from fakesysfs.workload import ENDLESS, Application, Jobs, Phase, Workload
+
+Floats = NDArray[np.float64]
+SCENES = "ABCD"
+PHASE_S = (12.0, 30.0)
+SLICE_S = 0.02  # unreported partial load comes in pieces this long
+
+
+class _Draw(NamedTuple):
+    """What each recipe draws on."""
+
+    board: Board
+    duration_s: float
+    rng: np.random.Generator
+    phases: tuple[Phase, ...]
+
+    @property
+    def fast_cores(self) -> int:
+        """How many threads a paced application starts."""
+        return min(4, sum(len(c.cpus) for c in self.board.clusters if c.capacity > 700))
+
+    def every(self, period_s: float) -> Floats:
+        return np.arange(np.ceil(self.duration_s / period_s - 1e-9)) * period_s
+
+    def by_scene(self, times_s: Floats, low: float, high: float) -> Floats:
+        """A level for each scene, spread over the range, looked up at each time."""
+        count = len(SCENES)
+        shares = (self.rng.permutation(count) + self.rng.uniform(0.2, 0.8, count)) / count
+        levels = np.array([shares[SCENES.index(phase.label)] for phase in self.phases])
+        index = np.searchsorted([phase.start_s for phase in self.phases], times_s, "right") - 1
+        return np.asarray(low + (high - low) * levels[index])
+
+    def jitter(self, count: int, sigma: float) -> Floats:
+        return self.rng.lognormal(0, sigma, count)
+
+
+_Recipe = Callable[[_Draw], list[Application]]
+
+
+def _paced(
+    draw: _Draw,
+    name: str,
+    fps: float,
+    load: tuple[float, float],
+    shape: Callable[[int], Floats],
+    memory: tuple[float, float] = (0.02, 0.12),
+    weights: tuple[float, ...] | None = None,
+) -> Application:
+    """`load` is the range of a usual frame's time at full speed, as a share of the period."""
+    release_s = draw.every(1 / fps)
+    jobs = Jobs(
+        release_s,
+        work_s=draw.by_scene(release_s, *load) * shape(len(release_s)) / fps,
+        memory=draw.by_scene(release_s, *memory),
+        activity=draw.by_scene(release_s, 0.8, 1.1),
+        drop_s=release_s + 1 / fps,
+    )
+    return Application(name, "frames", weights or (1.0,) * draw.fast_cores, jobs, fps)
+
+
+def _player(draw: _Draw) -> list[Application]:
+    return [_paced(draw, "player", 30, (0.25, 0.8), lambda n: draw.jitter(n, 0.03))]
+
+
+def _video(draw: _Draw) -> list[Application]:
+    def key_frames(count: int) -> Floats:
+        return draw.jitter(count, 0.05) * np.where(np.arange(count) % 15 == 0, 1.6, 1.0)
+
+    return [_paced(draw, "video", 30, (0.2, 0.5), key_frames)]
+
+
+def _camera(draw: _Draw) -> list[Application]:
+    def heavy_tail(count: int) -> Floats:
+        return draw.jitter(count, 0.04) * np.minimum(1 + draw.rng.pareto(10, count), 2.5)
+
+    return [_paced(draw, "camera", 15, (0.22, 0.55), heavy_tail, memory=(0.1, 0.25))]
+
+
+def _memory(draw: _Draw) -> list[Application]:
+    return [_paced(draw, "filter", 30, (0.5, 0.8), lambda n: draw.jitter(n, 0.03), (0.55, 0.8))]
+
+
+def _unequal(draw: _Draw) -> list[Application]:
+    weights = (0.15, 1.0, 0.25, 0.6, 0.1, 0.2)[: max(2, min(6, draw.board.cpu_count))]
+    return [_paced(draw, "game", 30, (0.3, 0.75), lambda n: draw.jitter(n, 0.04), weights=weights)]
+
+
+def _saturate(
+    name: str,
+    threads: int,
+    start_s: Floats,
+    stop_s: Floats,
+    memory: ArrayLike = 0.0,
+    activity: ArrayLike = 1.0,
+) -> Application:
+    """Keeps its threads busy from each start to its stop."""
+    columns = np.broadcast_arrays(start_s, stop_s, np.asarray(memory), np.asarray(activity))
+    start, stop, share, power = (np.repeat(column, threads) for column in columns)
+    return Application(
+        name, "batch", (1.0,) * threads, Jobs(start, ENDLESS, share, power, stop, stop)
+    )
+
+
+def _build(draw: _Draw, threads: int | None = None) -> list[Application]:
+    start_s = draw.every(1.0)
+    memory = draw.by_scene(start_s, 0.05, 0.3) * draw.jitter(len(start_s), 0.1)
+    activity = draw.by_scene(start_s, 0.85, 1.1) * draw.jitter(len(start_s), 0.03)
+    threads = threads or draw.board.cpu_count
+    return [_saturate("make", threads, start_s, start_s + 1.0, memory, activity)]
+
+
+def _mixed(draw: _Draw) -> list[Application]:
+    def steady(count: int) -> Floats:
+        return draw.jitter(count, 0.04)
+
+    player = _paced(draw, "player", 30, (0.2, 0.5), steady, weights=(1.0,))
+    return [player, *_build(draw, max(1, draw.board.cpu_count // 2 - 1))]
+
+
+def _server(draw: _Draw) -> list[Application]:
+    """Poisson requests: a trickle, and about every 6 s a burst that fills 70% of the board."""
+    mean_work_s, slot_s = 0.008, 0.5
+    capacity = sum(len(c.cpus) * c.capacity / 1024 for c in draw.board.clusters)
+    slots_s = draw.every(slot_s)
+    bursting = np.convolve(draw.rng.random(len(slots_s)) < 0.08, np.ones(3))[: len(slots_s)] > 0
+    counts = draw.rng.poisson(np.where(bursting, 0.7, 0.05) * capacity * slot_s / mean_work_s)
+    release_s = np.sort(np.repeat(slots_s, counts) + draw.rng.uniform(0, slot_s, counts.sum()))
+    jobs = Jobs(release_s, mean_work_s * draw.jitter(len(release_s), 0.5) / 1.13, memory=0.15)
+    return [Application("server", "requests", (1.0,) * draw.board.cpu_count, jobs)]
+
+
+def _steady(draw: _Draw) -> list[Application]:
+    application = _paced(draw, "worker", 1 / SLICE_S, (0.25, 0.6), lambda n: draw.jitter(n, 0.05))
+    return [application._replace(target_fps=None)]
+
+
+def _stress(draw: _Draw, start_s: ArrayLike, stop_s: ArrayLike) -> list[Application]:
+    starts, stops = np.asarray(start_s, float), np.asarray(stop_s, float)
+    return [_saturate("stress", draw.board.cpu_count, starts, stops)]
+
+
+def _periodic(draw: _Draw) -> list[Application]:
+    period_s = draw.rng.uniform(6, 16)
+    start_s = draw.every(period_s)
+    return _stress(draw, start_s, start_s + 0.65 * period_s)
+
+
+def _bursts(draw: _Draw) -> list[Application]:
+    count = int(draw.duration_s) + 1
+    busy_s, rest_s = draw.rng.uniform(1, 8, count), draw.rng.uniform(0.5, 4, count)
+    stop_s = np.cumsum(busy_s + rest_s)
+    return _stress(draw, stop_s - busy_s, stop_s)
+
+
+_RECIPES: dict[str, _Recipe] = {
+    "player": _player,
+    "video": _video,
+    "camera": _camera,
+    "memory": _memory,
+    "unequal": _unequal,
+    "mixed": _mixed,
+    "build": _build,
+    "server": _server,
+    "steady": _steady,
+    "full": lambda draw: _stress(draw, [0], [draw.duration_s]),
+    "idle-full": lambda draw: _stress(draw, [draw.duration_s / 4], [draw.duration_s]),
+    "periodic": _periodic,
+    "bursts": _bursts,
+    "idle": lambda draw: [],
+}
+WORKLOADS = tuple(_RECIPES)
+PACED = WORKLOADS[:6]  # these report frames
+_WITH_SCENES = (*PACED, "build", "steady")
+
+
+def make_workload(
+    name: str,
+    board: Board,
+    duration_s: float = 240.0,
+    seed: int = 0,
+    phase_s: tuple[float, float] = PHASE_S,
+) -> Workload:
+    """One of `WORKLOADS`. Where it has scenes, each lasts for a time drawn from `phase_s`."""
+    rng = np.random.default_rng([seed, *name.encode()])
+    whole = (Phase(0.0, duration_s, SCENES[0]),)
+    phases = _scenes(rng, duration_s, phase_s) if name in _WITH_SCENES else whole
+    applications = _RECIPES[name](_Draw(board, duration_s, rng, phases))
+    return Workload(name, duration_s, tuple(applications), phases)
+
+
+def _scenes(
+    rng: np.random.Generator, duration_s: float, phase_s: tuple[float, float]
+) -> tuple[Phase, ...]:
+    starts_s, labels = [0.0], [SCENES[0]]
+    while (start_s := starts_s[-1] + rng.uniform(*phase_s)) <= duration_s - phase_s[0]:
+        starts_s.append(start_s)
+        labels.append(str(rng.choice([scene for scene in SCENES if scene != labels[-1]])))
+    spans = itertools.pairwise([*starts_s, duration_s])
+    return tuple(Phase(*span, label) for span, label in zip(spans, labels, strict=True))
+
+
+def recorded_load(
+    board: Board,
+    time_s: Sequence[float] | Floats,
+    load: Sequence[float] | Floats,
+    activity: Sequence[float] | Floats | None = None,
+) -> Workload:
+    """Unreported load that follows a recording.
+
+    `load` is the share of the whole board's capacity asked for in the interval that ends at each
+    time, and `activity` scales the power that this work draws.
+    """
+    since_s = np.asarray(time_s, float) - time_s[0]
+    release_s = np.arange(0, since_s[-1], SLICE_S)
+    row = np.searchsorted(since_s, release_s, "right")
+    weights = tuple(c.capacity / 1024 for c in reversed(board.clusters) for _ in c.cpus)
+    work_s = np.clip(np.asarray(load)[row], 0, 1) * SLICE_S
+    power = 1.0 if activity is None else np.asarray(activity)[row]
+    end_s = release_s + SLICE_S
+    jobs = Jobs(release_s, work_s, 0.0, power, end_s, end_s)
+    duration_s = float(since_s[-1])
+    application = Application("recorded", "frames", weights, jobs)
+    return Workload("recorded", duration_s, (application,), (Phase(0, duration_s, SCENES[0]),))
