@@ -1,0 +1,1 @@
+"""Training of the LSTM power forecaster. Only `network` imports PyTorch."""
