@@ -1,0 +1,97 @@
+"""NVIDIA's tegrastats, from the TX1 to Orin, with or without stamps."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from thermald_rl.traces.account import Account
+from thermald_rl.traces.delimited import CUT_LINE
+from thermald_rl.traces.stamps import is_stamp
+from thermald_rl.traces.table import TIME, Cell, Column, Line, Record, Table, from_records
+
+NAME = "tegrastats"
+_START = re.compile(r"\bRAM \d+/\d+ ?MB", re.IGNORECASE)
+_CPUS = re.compile(r"\bCPU \[([^\]]{1,4096})\](?:@(\d+))?", re.IGNORECASE)
+_CORE = re.compile(r"(\d+)%(?:@(\d+))?")
+_TEMPERATURE = re.compile(r"(\w[\w-]*)@(-?\d+(?:\.\d+)?)C", re.IGNORECASE)
+_POWER = re.compile(r"(\d+)(?:mW)?(?:/\d+(?:mW)?){1,2}", re.IGNORECASE)
+_TX2_CLUSTERS = ((0, 3, 4, 5), (1, 2))
+
+
+def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table | None:
+    first = next((text for _, text in head if _START.search(text) and _CPUS.search(text)), None)
+    if first is None:
+        return None
+    clusters = _clusters(first)
+    table = from_records(_records(lines, clusters, account), _column)
+    return table._replace(clusters=clusters)
+
+
+def _clusters(text: str) -> Sequence[Sequence[int]]:
+    """The CPUs that share a clock. The log does not say, but its sensors tell the module."""
+    cpus = _CPUS.search(text)
+    count = cpus[1].count(",") + 1 if cpus else 1
+    lowered = text.lower()
+    if "bcpu@" in lowered and count == 6:
+        return _TX2_CLUSTERS
+    size = 2 if "aux@" in lowered else 4  # Xavier's cores come in pairs
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]
+
+
+def _records(
+    lines: Iterator[Line], clusters: Sequence[Sequence[int]], account: Account
+) -> Iterator[Record]:
+    policy_of = {cpu: cluster[0] for cluster in clusters for cpu in cluster}
+    words_before = 0
+    for number, text in lines:
+        start, cpus = _START.search(text), _CPUS.search(text)
+        if not (start and cpus):
+            if text.strip():
+                account.skip("other lines" if text[-1] == "\n" else CUT_LINE, number)
+            continue
+        words = text[cpus.end() :].strip('" \n').split()
+        if text[-1] != "\n" and _is_cut(words, words_before):
+            account.skip(CUT_LINE, number)
+            continue
+        words_before = len(words)
+        stamp = text[: start.start()].strip('"[] :,')
+        record: dict[str, Cell] = {"time": stamp} if is_stamp(stamp) or stamp[:1].isdigit() else {}
+        yield number, record | _cores(cpus, policy_of) | _sensors(words)
+
+
+def _is_cut(words: list[str], words_before: int) -> bool:
+    whole = words and (_POWER.fullmatch(words[-1]) or _TEMPERATURE.fullmatch(words[-1]))
+    return len(words) < words_before or not whole
+
+
+def _cores(cpus: re.Match[str], policy_of: dict[int, int]) -> dict[str, Cell]:
+    # Every CPU gets its columns even while it is off, since it may come back.
+    loads: dict[str, Cell] = {f"CPU{cpu} load": "" for cpu in policy_of}
+    clocks = dict.fromkeys(policy_of.values(), 0.0)
+    for cpu, text in zip(sorted(policy_of), cpus[1].split(","), strict=False):
+        if core := _CORE.fullmatch(text.strip()):
+            loads[f"CPU{cpu} load"] = core[1]
+            clocks[policy_of[cpu]] = max(clocks[policy_of[cpu]], float(core[2] or cpus[2] or 0))
+    return loads | {f"CPU{cpu} clock": mhz or "" for cpu, mhz in clocks.items()}
+
+
+def _sensors(words: list[str]) -> dict[str, Cell]:
+    found: dict[str, Cell] = {}
+    for before, word in zip(["", *words], words, strict=False):
+        if temperature := _TEMPERATURE.fullmatch(word):
+            found[f"{temperature[1]}@"] = temperature[2]
+        elif (power := _POWER.fullmatch(word)) and before[:1].isalpha():
+            found[before] = power[1]
+    return found
+
+
+def _column(name: str) -> Column:
+    if name == "time":
+        return Column(name, TIME)
+    if name.endswith("@"):
+        return Column(name, f"temp_c.{name[:-1].lower()}", "°C")
+    if " " not in name:
+        return Column(name, f"power_w.{name.lower()}", "mW")
+    cpu, what = name[3:].split()
+    if what == "load":
+        return Column(name, f"util.{cpu}", "%")
+    return Column(name, f"freq_khz.{cpu}", "MHz")

@@ -1,0 +1,64 @@
+"""Settles how a table writes its numbers, and in which units, from its first rows."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain, islice
+
+from thermald_rl.errors import InputError
+from thermald_rl.traces.mapping import MAPPED
+from thermald_rl.traces.numbers import find_decimal_mark, is_blank, parse_number, split_unit
+from thermald_rl.traces.stamps import is_stamp
+from thermald_rl.traces.table import HEAD_ROWS, TIME, Cell, Column, Table
+from thermald_rl.traces.units import DATE, KINDS, settle, unit_named
+
+_HEAD_CELLS = 64 * HEAD_ROWS
+_PLACEHOLDER_NAME = re.compile(r"pmic", re.IGNORECASE)
+_PLACEHOLDERS_C = (50.0, 70.0, 100.0)  # what drivers give for a PMIC that has only alarms
+
+
+def survey(table: Table) -> tuple[Table, str | None]:
+    """The table with a unit for each column in use, and its decimal mark if any number shows it."""
+    head = list(islice(table.rows, min(HEAD_ROWS, _HEAD_CELLS // max(len(table.columns), 1))))
+    if not head:
+        raise InputError("it has no rows of readings.")
+    mark = find_decimal_mark(cell for _, cells in head for cell in cells)
+    columns = [
+        _settle(column, [cells[position] for _, cells in head], mark, table.strict)
+        if column.kind in KINDS
+        else column
+        for position, column in enumerate(table.columns)
+    ]
+    return table._replace(columns=columns, rows=chain(head, table.rows)), mark
+
+
+def _settle(column: Column, cells: Sequence[Cell], mark: str | None, strict: bool) -> Column:
+    filled = [cell for cell in cells if not is_blank(cell)]
+    if column.kind == TIME and 2 * sum(is_stamp(str(cell)) for cell in filled[:9]) > len(
+        filled[:9]
+    ):
+        return column._replace(unit=DATE)
+    written = split_unit(filled[0]) if filled else None
+    if written and (unit := unit_named(written[1], column.kind)):
+        column = column._replace(unit=unit)
+    if column.unit and (strict or column.remark == MAPPED):
+        return column
+    values = []
+    for cell in filled:
+        with suppress(ValueError, InputError):
+            values.append(parse_number(cell, mark))
+    if filled and not values and column.remark != MAPPED and mark is not None:
+        return Column(column.source, remark="holds no numbers")
+    column = settle(column, values)
+    if column.kind == "temp_c" and _is_placeholder(column, values):
+        return Column(column.source, remark="a placeholder: it reads one round value")
+    return column
+
+
+def _is_placeholder(column: Column, values: Sequence[float]) -> bool:
+    scale = KINDS["temp_c"].units[column.unit]
+    return (
+        bool(_PLACEHOLDER_NAME.search(column.source))
+        and len(set(values)) == 1
+        and round(values[0] * scale, 3) in _PLACEHOLDERS_C
+    )

@@ -1,0 +1,68 @@
+"""What every importer makes of its format: named columns, and rows of cells as written."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+from typing import NamedTuple
+
+from thermald_rl.errors import InputError
+from thermald_rl.records import Machine
+
+MAX_COLUMNS = 4096
+MAX_CPU = 8191
+HEAD_ROWS = 1000  # rows of a foreign log that may be consulted for its columns and their units
+TIME = "time_s"
+MISSING = math.nan
+
+Cell = str | float
+Line = tuple[int, str]  # its number, from 1, and its text
+Row = tuple[int, Sequence[Cell]]  # its line's number, and one cell for each column
+Record = tuple[int, Mapping[str, Cell]]  # its line's number, and its cells by column
+
+
+class Column(NamedTuple):
+    source: str  # its name in the file
+    role: str = ""  # its name in a trace, such as "temp_c.cpu"; empty if it is not used
+    unit: str = ""  # as in the file; empty until it is known
+    remark: str = ""
+
+    @property
+    def kind(self) -> str:
+        return self.role.partition(".")[0]
+
+    @property
+    def key(self) -> str:
+        return self.role.partition(".")[2]
+
+
+class Table(NamedTuple):
+    columns: Sequence[Column]
+    rows: Iterator[Row]
+    strict: bool = False  # our own format: a bad row is refused, where a log's is skipped
+    machine: Machine | None = None  # where the file describes it
+    clusters: Sequence[Sequence[int]] = ()  # CPUs that share a clock, if not in one run
+    range_khz: tuple[int, int] | None = None  # the hardware's, where the file gives it
+
+
+def check_width(count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise InputError(f"it has more than {MAX_COLUMNS} columns. Keep only those you need.")
+
+
+def from_records(records: Iterable[Record], describe: Callable[[str], Column]) -> Table:
+    """The table of a format that names each value: its columns are those of the first records."""
+    records = iter(records)
+    head: list[Record] = []
+    names: dict[str, None] = {}
+    cells = 0
+    for record in islice(records, HEAD_ROWS):
+        head.append(record)
+        names.update(dict.fromkeys(record[1]))
+        check_width(len(names))
+        if (cells := cells + len(record[1])) > 64 * HEAD_ROWS:
+            break
+    rows = (
+        (number, [record.get(name, MISSING) for name in names])
+        for number, record in chain(head, records)
+    )
+    return Table([describe(name) for name in names], rows)

@@ -1,0 +1,120 @@
+"""Writes a trace. The daemon imports this, so it needs nothing but the standard library."""
+
+import csv
+import gzip
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TextIO, get_args
+
+from thermald_rl.errors import InputError
+from thermald_rl.records import Decision, Machine, Reason, Sample
+from thermald_rl.text import PathLike, printable
+from thermald_rl.traces.description import describe
+
+REASONS: tuple[Reason, ...] = get_args(Reason)  # from the mildest
+_NAME_CHARS = 1000
+
+
+def strongest(reasons: Iterable[Reason]) -> Reason | None:
+    return max(reasons, key=REASONS.index, default=None)
+
+
+def decision_columns(machine: Machine) -> list[str]:
+    """The `extra` columns of a run under a controller, which `report` understands."""
+    return ["change", *(f"cap_khz.{p.cpu}" for p in machine.policies), "reason", "limit_c"]
+
+
+def decision_cells(machine: Machine, decision: Decision, limit_c: float) -> list[Any]:
+    caps = (decision.cap_khz.get(policy.cpu) for policy in machine.policies)
+    return [int(decision.change), *caps, strongest(decision.reason.values()), limit_c]
+
+
+def sample_columns(machine: Machine, events: Sequence[str] = ()) -> list[str]:
+    """The columns for a live machine whose counters give `events`."""
+    cpus = sorted(cpu for policy in machine.policies for cpu in policy.cpus)
+    return [
+        *(f"temp_c.{sensor.name}" for sensor in machine.sensors),
+        *(f"power_w.{rail.name}" for rail in machine.rails),
+        *(f"freq_khz.{policy.cpu}" for policy in machine.policies),
+        *(f"util.{cpu}" for cpu in cpus),
+        *(f"count.{event}" for event in events),
+        *(f"{e}.{cpu}" for e in ("cycles", "instructions") if e in events for cpu in cpus),
+        *(f"overridden.{policy.cpu}" for policy in machine.policies),
+    ]
+
+
+def columns_for(machine: Machine, first: Sample) -> list[str]:
+    """The columns for a machine and a sample with rates in it. CPUs may lack a policy."""
+    columns = sample_columns(machine, list(first.counts))
+    return columns + [name for cpu in first.util if (name := f"util.{cpu}") not in columns]
+
+
+class TraceWriter:
+    """Writes the header at once, then one whole line for each sample."""
+
+    def __init__(
+        self,
+        file: TextIO,
+        machine: Machine | None,
+        columns: Sequence[str],
+        extra: Sequence[str] = (),
+    ) -> None:
+        """`columns` are the samples' own. `extra` names the cells given to `write`."""
+        self._rows = csv.writer(file, lineterminator="\n")
+        self._fields = [_field(column) for column in columns]
+        names = [printable(name, _NAME_CHARS) for name in (*extra, *columns)]
+        self._rows.writerow(["time_s", *names, describe(machine and _printable(machine))])
+
+    def write(self, sample: Sample, extra: Iterable[object] = ()) -> None:
+        fields: Sequence[Mapping[Any, Any]] = sample  # type: ignore[assignment]
+        cells = (fields[index].get(key) for index, key in self._fields)
+        short = [f"{cell:.12g}" if isinstance(cell, float) else cell for cell in (*extra, *cells)]
+        self._rows.writerow([round(sample.time_s, 9), *short, None])
+
+
+def _field(column: str) -> tuple[int, str | int]:
+    kind, _, key = column.partition(".")
+    if kind in ("temp_c", "power_w", "count"):
+        return Sample._fields.index("counts" if kind == "count" else kind), key
+    return Sample._fields.index(kind), int(key)
+
+
+def _printable(machine: Machine) -> Machine:
+    return machine._replace(
+        sensors=tuple(s._replace(name=printable(s.name, _NAME_CHARS)) for s in machine.sensors),
+        rails=tuple(r._replace(name=printable(r.name, _NAME_CHARS)) for r in machine.rails),
+    )
+
+
+def open_output(path: PathLike, name: str | None = None) -> TextIO:
+    """A text file to write, gzipped where its name (or `name`) ends in .gz."""
+    if (name or os.fspath(path)).endswith(".gz"):
+        return gzip.open(path, "wt", compresslevel=4, encoding="utf-8", newline="")
+    return open(path, "w", encoding="utf-8", newline="")
+
+
+@contextmanager
+def whole_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Iterator[TextIO]:
+    """A file that appears only once it is complete, and never in the place of an input."""
+    name = printable(path)
+    for source in filter(None, inputs):
+        with suppress(OSError):
+            if os.path.isfile(path) and os.path.samefile(path, source):
+                raise InputError(f"{name} is also an input. Choose another name for the output.")
+    in_place = os.path.exists(path) and not os.path.isfile(path)  # a pipe or a device
+    target = Path(path if in_place else os.path.realpath(path))
+    draft = target if in_place else target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
+    try:
+        file = open_output(draft, os.fspath(path))
+    except OSError as error:
+        raise InputError(f"cannot write {name}: {error.strerror}.") from None
+    try:
+        with file:
+            yield file
+        if not in_place:
+            draft.replace(target)
+    finally:
+        if not in_place:
+            draft.unlink(missing_ok=True)
