@@ -1,0 +1,222 @@
+"""One application's frames on one kind of policy: which phase they belong to, and what it needs."""
+
+from copy import copy
+from dataclasses import dataclass
+from math import sqrt
+from statistics import median
+from typing import NamedTuple
+
+from thermald_rl.control.learner.clock import Clock
+from thermald_rl.control.learner.key_frames import KeyFrames
+from thermald_rl.control.learner.memory import LEVEL_VARIANCE, Memory
+from thermald_rl.control.learner.phase import CAUTION, RISK, Phase
+from thermald_rl.models.frame_time import OUTLIER, USUAL_SCALING, FrameTime
+
+FIRST_FRAMES = 3  # at full speed, to see what an application is like
+FIRST_NOISE = 0.08
+# A cumulative sum of surprises, each less SLACK, finds a large change within three frames.
+SLACK = 0.75
+ALARM = 5.5
+HINTED_ALARM = 2.5  # when the change detector has fired too
+LEVEL_FRAMES = 5  # the latest of a run, which give the new phase's level
+INHERITED_NOISE_FRAMES = 12
+SETTLED_FRAMES = 24  # after which a phase is near its own speed, and can be recognised or stored
+KNOWN_FRAMES = 100
+CHORE_FRAMES = 50  # between bouts of housekeeping
+TAIL_DEVIATIONS = 2.0
+QUIETER = 0.6  # a phase with less than this of the last one's noise drops its tail
+
+
+class Switches(NamedTuple):
+    """Parts that the benchmark turns off, one at a time, to show what each adds."""
+
+    changes: bool = True
+    memory: bool = True
+    table: bool = True
+    key_frames: bool = True
+
+
+@dataclass
+class Tally:
+    updates: int = 0
+    recalled: int = 0
+
+
+class Seen(NamedTuple):
+    number: int
+    time: float
+    slowness: float
+    excess: float  # over the forecast
+    step: int | None  # None where the frame teaches nothing about any one step
+
+
+class Pacer:
+    def __init__(
+        self, name: str, clock: Clock, memory: Memory, switches: Switches, tally: Tally
+    ) -> None:
+        self.clock = clock
+        self.phase: Phase | None = None
+        self.count = 0
+        self._memory, self._switches, self._tally = memory, switches, tally
+        self._past = memory.of(name, clock.kind)
+        self.keys = KeyFrames(copy(self._past.keys))
+        self.trusted = True
+        self.step = clock.top
+        self._state = 0
+        self._rise = self._fall = 0.0
+        # Frames that may be the start of a heavier or a lighter phase.
+        self.rising: list[Seen] = []
+        self._falling: list[Seen] = []
+        self._age = 0  # trusted frames in a row, in this phase
+        self._recalled = False
+        self._inherited_noise = 0.0
+
+    def update(self, time: float, slowness: float, blur: float, step: int | None) -> None:
+        """Take in a frame. Unless `trusted`, the forecast follows it but nothing is learned."""
+        self.count += 1
+        phase = self.phase
+        if phase is None:
+            self.rising.append(Seen(self.count, time, slowness, 0.0, None))
+            if len(self.rising) >= FIRST_FRAMES:
+                self._begin(self.rising)
+            return
+        excess = time - phase.model.expect(slowness)
+        if self.keys.frames_until(self.count) == 0 and self._is_key_frame(phase, excess):
+            return
+        surprise = phase.model.update(time, slowness, blur)
+        self._rise += surprise - SLACK
+        self._fall -= surprise + SLACK
+        if self._rise > 0 or self._fall > 0 or self.rising or self._falling:
+            self._watch(Seen(self.count, time, slowness, excess, step), phase)
+        elif self.trusted:
+            self._rise = self._fall = 0.0
+            self._learn(phase, time, step)
+        else:
+            self._rise = self._fall = 0.0
+
+    def trust(self, trusted: bool) -> None:
+        if trusted != self.trusted:
+            self.remember()
+            self.trusted, self._age = trusted, 0
+            self.rising = [seen._replace(step=None, excess=0.0) for seen in self.rising]
+
+    def hint(self) -> None:
+        """The change detector has fired: less evidence from the frames will do."""
+        if self._switches.changes and self.phase and max(self._rise, self._fall) > HINTED_ALARM:
+            run = self.rising if self._rise > self._fall else self._falling
+            if len(run) >= FIRST_FRAMES:
+                self._begin(run)
+
+    def choose(self) -> int:
+        """The step for ordinary frames."""
+        if self.phase is not None:
+            self._state = self.phase.state()
+            self.step = self.phase.choose(self.clock.slowness, self.step, self._state)
+        return self.step
+
+    def step_within(self, time: float) -> int:
+        """The slowest step, no slower than the chosen one, forecast to give at most `time`."""
+        step, clock = self.step, self.clock
+        while self.phase and step < clock.top:
+            if self.phase.model.bound(clock.slowness[step], CAUTION) <= time:
+                break
+            step += 1
+        return step
+
+    def remember(self) -> None:
+        if self._switches.memory and self.phase and self._age >= SETTLED_FRAMES:
+            self._past.keep(self.phase)
+            if self.keys.pattern.hits:
+                self._past.keys = copy(self.keys.pattern)
+            self._memory.put(self._past)
+
+    def _is_key_frame(self, phase: Phase, excess: float) -> bool:
+        if not self.trusted or self._rise > OUTLIER:
+            return True  # its size says nothing while the level is in doubt
+        if not self.keys.update(self.count, excess):
+            return False
+        pattern = self.keys.pattern
+        if pattern.hits == 1:  # foreseen from now on, so no part of the tail
+            phase.tail = [entry for entry in phase.tail if entry[0] < pattern.excess / 2]
+        return True
+
+    def _watch(self, seen: Seen, phase: Phase) -> None:
+        """Hold slow frames back until it is clear whether they belong to this phase."""
+        self.rising.append(seen)
+        self._falling.append(seen)
+        if max(self._rise, self._fall) > ALARM:
+            if self._switches.changes:
+                self._begin(self.rising if self._rise > ALARM else self._falling)
+                return
+            self._rise = self._fall = 0.0
+        if self._fall <= 0:
+            self._fall, self._falling = 0.0, []
+        if self._rise <= 0 or len(self.rising) > CHORE_FRAMES:
+            run, self._rise, self.rising = self.rising, 0.0, []
+            for held in run if self.trusted else ():
+                self._learn_slow(phase, held)
+
+    def _learn_slow(self, phase: Phase, seen: Seen) -> None:
+        step = seen.step
+        if seen.excess > TAIL_DEVIATIONS * sqrt(phase.model.noise_variance):
+            if self._switches.key_frames and self.keys.unforeseen(seen.number, seen.excess):
+                return
+            phase.add_to_tail(seen.excess)
+            if seen.excess > phase.margin():
+                step = None if seen.time > 0 and not self.keys.pattern.hits else step
+        self._learn(phase, seen.time, step)
+
+    def _learn(self, phase: Phase, time: float, step: int | None) -> None:
+        phase.frames += 1
+        phase.tail_frames += 1
+        self._age += 1
+        if step is not None and self._switches.table:
+            phase.pay(self._state, step, RISK if time <= 0 else -1.0)
+            self._tally.updates += 1
+        if self._age == SETTLED_FRAMES:
+            self._settle(phase)
+        elif self._age % CHORE_FRAMES == 0:
+            phase.pardon(CHORE_FRAMES)
+            phase.add_to_tail(0.0)  # old entries leave as new ones come
+            if phase.model.noise_variance < QUIETER**2 * self._inherited_noise:
+                phase.tail, phase.tail_frames, self._inherited_noise = [], 0, 0.0
+
+    def _settle(self, phase: Phase) -> None:
+        """Seen at its own speed, a phase may prove to be a known one after all."""
+        model = phase.model
+        known = None if self._recalled else self._recall(model.level, model.anchor, 0.0)
+        if known is not None:
+            phase.frames, phase.table = known.frames, known.table
+        self.remember()
+
+    def _recall(self, time: float, slowness: float, variance: float) -> Phase | None:
+        known = self._past.take(time, slowness, variance) if self.trusted else None
+        self._recalled = known is not None
+        self._tally.recalled += self._recalled
+        return known
+
+    def _begin(self, run: list[Seen]) -> None:
+        """Start the phase that `run` belongs to: a known one, or a new one like the last."""
+        self.remember()
+        last, latest = self.phase, run[-LEVEL_FRAMES:]
+        slowness = latest[-1].slowness
+        scaling = (last.model.scaling + USUAL_SCALING) / 2 if last else USUAL_SCALING
+        time = median(seen.time + scaling * (slowness - seen.slowness) for seen in latest)
+        noise = last.model.noise_variance if last else FIRST_NOISE**2
+        variance = 1.5 * noise / len(latest)
+        phase = self._recall(time, slowness, variance)
+        if phase is not None:
+            phase.model.level_variance += LEVEL_VARIANCE
+            for seen in latest:
+                phase.model.update(seen.time, seen.slowness)
+        else:
+            phase = Phase(FrameTime(time, slowness, noise, variance, scaling))
+            if last is not None:
+                phase.model.noise_frames = INHERITED_NOISE_FRAMES
+        if last is not None and last.tail_frames > phase.tail_frames:
+            phase.tail, phase.tail_frames = last.tail, last.tail_frames
+        self._inherited_noise = noise
+        self.keys.cut(run[0].number)
+        self.phase, self._age = phase, 0
+        self._rise = self._fall = 0.0
+        self.rising, self._falling = [], []
