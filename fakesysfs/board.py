@@ -134,6 +134,13 @@ class Board(_Data, frozen=True):
         """Each cluster's first CPU."""
         return tuple(cluster.cpus[0] for cluster in self.clusters)
 
+    def governed_by(self, sensor: Sensor) -> tuple[int, ...]:
+        """The policies that a sensor speaks for: its own only where each has exactly one."""
+        sites = sorted(other.cpus for other in self.sensors if other.cpus)
+        if sensor.cpus and sites == [cluster.cpus for cluster in self.clusters]:
+            return sensor.cpus[:1]
+        return self.policies if sensor.cpus else ()
+
 
 def _check_among(owner: str, key: str, given: tuple[int, ...], known: tuple[int, ...]) -> None:
     if not set(given) <= set(known):
@@ -162,6 +169,12 @@ def read_board(path: Path) -> Board:
     except (yaml.YAMLError, ValueError, msgspec.ValidationError) as error:
         cause = str(error).splitlines()[0][:200]
         raise BoardError(f"{path}: {cause}\nThe files in {SHIPPED_DIR} are examples.") from None
+
+
+def dump_board(board: Board) -> str:
+    """The text of a file that `read_board` reads back."""
+    data = msgspec.to_builtins(board)
+    return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
 def _parse(text: bytes) -> object:

@@ -35,7 +35,7 @@ def load_board(name: str) -> Board:
 
 
 def random_board(seed: int) -> Board:
-    """One to three clusters that full load takes to about 85 to 115 °C, and idleness to under 60."""
+    """One to three clusters, which settle at about 85 to 115 °C under full load."""
     rng = random.Random(seed)
     clusters: list[Cluster] = []
     for capacity in rng.choice([(1024,), (400, 1024), (350, 750, 1024)]):

@@ -30,14 +30,14 @@ def idle_temperatures(board: Board) -> tuple[float, float]:
 
 
 class Plant:
-    """Starts as a board that has long been idle."""
-
-    def __init__(self, board: Board, workload: Workload, compiled: bool) -> None:
+    def __init__(
+        self, board: Board, workload: Workload, start_c: float | None, compiled: bool
+    ) -> None:
         engine = compiled_advance() if compiled else None
         self._advance: Callable[..., None] = engine or loop.advance
         self._compiled = engine is not None
         self.board = board
-        self._lay_out_heat()
+        self._lay_out_heat(*(idle_temperatures(board) if start_c is None else (start_c, start_c)))
         self._lay_out_clusters()
         self.load(workload, 0.0)
 
@@ -88,9 +88,8 @@ class Plant:
         array = np.array(values, float)
         return array if self._compiled else array.tolist()
 
-    def _lay_out_heat(self) -> None:
+    def _lay_out_heat(self, sink_c: float, package_c: float) -> None:
         board = self.board
-        sink_c, package_c = idle_temperatures(board)
         firmware = board.firmware or _NO_FIRMWARE
         self.world = self._table(
             tables.WORLD,

@@ -31,6 +31,7 @@ class Scenario(NamedTuple):
     cpufreq: str = "ondemand"  # the kernel's governor, beneath any cap
     events: tuple[Event, ...] = ()
     kernel_trips: bool = False  # step_wise acts on the board's own passive trips
+    start_c: float | None = None  # of every node; None: as after long idleness
 
 
 class FrameDone(NamedTuple):
@@ -45,7 +46,7 @@ class Simulation:
     def __init__(self, scenario: Scenario, compiled: bool = True) -> None:
         self.scenario = scenario
         self.board = board = scenario.board
-        self.plant = Plant(board, scenario.workload, compiled)
+        self.plant = Plant(board, scenario.workload, scenario.start_c, compiled)
         self.now_s = 0.0
         self.steps_khz = [cluster.steps_khz for cluster in board.clusters]
         self._asked = [len(steps) - 1 for steps in self.steps_khz]

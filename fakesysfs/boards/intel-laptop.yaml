@@ -42,27 +42,9 @@ sensors:
     step_c: 1  # assumed
     noise_c: 0.3  # assumed
     lag_s: 0.02  # assumed
-  - name: Core 0
+  - name: Package id 0
     hwmon: coretemp
-    cpus: [0]  # assumed
-    step_c: 1  # assumed
-    noise_c: 0.3  # assumed
-    lag_s: 0.02  # assumed
-  - name: Core 1
-    hwmon: coretemp
-    cpus: [1]  # assumed
-    step_c: 1  # assumed
-    noise_c: 0.3  # assumed
-    lag_s: 0.02  # assumed
-  - name: Core 2
-    hwmon: coretemp
-    cpus: [2]  # assumed
-    step_c: 1  # assumed
-    noise_c: 0.3  # assumed
-    lag_s: 0.02  # assumed
-  - name: Core 3
-    hwmon: coretemp
-    cpus: [3]  # assumed
+    cpus: [0, 1, 2, 3]  # assumed
     step_c: 1  # assumed
     noise_c: 0.3  # assumed
     lag_s: 0.02  # assumed

@@ -66,4 +66,5 @@ sensors:
 rails:  # published; named by I²C address, as the chips have no labels
   - {name: 0-0040, driver: ina231, policies: [4]}
   - {name: 0-0041, driver: ina231, base: true}
+  - {name: 0-0044, driver: ina231}
   - {name: 0-0045, driver: ina231, policies: [0]}

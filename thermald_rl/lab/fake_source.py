@@ -35,7 +35,7 @@ def machine_of(board: fake.Board, kernel_trips: bool = False) -> Machine:
 
 
 def _sensor(board: fake.Board, sensor: fake.Sensor, kernel_trips: bool) -> Sensor:
-    owners = [c.cpus[0] for c in board.clusters if set(c.cpus) & set(sensor.cpus)]
+    owners = board.governed_by(sensor)
     passive = (trip.temp_c for trip in sensor.trips if trip.policies and kernel_trips)
     critical = (trip.temp_c for trip in sensor.trips if trip.kind == "critical")
     return Sensor(
