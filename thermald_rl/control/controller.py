@@ -13,6 +13,7 @@ from thermald_rl.control.guard import Guard
 from thermald_rl.control.lanes import InlineLane, LaneFactory
 from thermald_rl.control.limits import choose_limit_c, critical_trips_c, ranges_khz, step_at_most
 from thermald_rl.control.parts import Context, Parts, Placer, Proposal, State
+from thermald_rl.control.power import Forecaster
 from thermald_rl.control.reports import (
     LearnerReport,
     LimiterReport,
@@ -42,7 +43,7 @@ class Controller:
         lanes: LaneFactory = InlineLane,
         dry_run: bool = False,
         seed: int = 0,
-        forecaster: Any = None,
+        forecaster: Forecaster | None = None,
     ) -> None:
         """Raises InputError for a limit at or past a critical trip."""
         self.machine, self.settings, self.dry_run = machine, settings, dry_run

@@ -46,7 +46,7 @@ class Guard:
         urgent = False
         for name, reading_c in temp_c.items():
             cpu = self._policy_of[name]
-            if cpu not in context.cap_khz or context.cap_khz[cpu] <= context.floor_khz[cpu]:
+            if cpu is not None and context.cap_khz.get(cpu, 0) <= context.floor_khz.get(cpu, 0):
                 cpu = None  # its own policy has nothing left to give, so all must
             hottest_c[cpu] = max(reading_c, hottest_c.get(cpu, -math.inf))
             urgent |= reading_c >= self._critical_c.get(name, math.inf) - CRITICAL_MARGIN_C
