@@ -1,0 +1,91 @@
+"""Tomčala's forecast from random time-delay patterns.
+
+Each pattern is a set of lags. It finds the past moment at which the series, read at those lags,
+was most like now, and forecasts what followed. The closest patterns are averaged.
+"""
+
+import random
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thermald_rl.models.history import History
+from thermald_rl.models.solver import Vector
+
+# Distances this close, as a share of the latest value, are equal, and the later match wins. The
+# paper's worked example needs it; so does any sensor with coarse steps.
+TIE = 2e-6
+LEAST_TIE = 1e-12
+
+
+def random_patterns(count: int, length: int, max_step: int, seed: int = 0) -> list[list[int]]:
+    rng = random.Random(seed)
+    # Only `random()` gives the same numbers in every version of Python.
+    steps = ([1 + int(rng.random() * max_step) for _ in range(length)] for _ in range(count))
+    return [list(accumulate(pattern)) for pattern in steps]
+
+
+class Rtdp:
+    """`span` is m·δ_max, the longest lag that a pattern could have."""
+
+    def __init__(
+        self, patterns: Sequence[Sequence[int]], span: int, best: int, window: int = 340
+    ) -> None:
+        self._span, self._best, self._shifts = span, best, window - span
+        self._history = History(self._shifts + 1)
+        # Row r holds |x[t] − x[t − k]| for every shift k, for one t. A sample adds one row, over the
+        # oldest, and all distances are one product with the patterns as rows of 0 and 1.
+        self._differences = np.zeros((span, self._shifts))
+        self._newest = 0
+        chosen = np.zeros((len(patterns), span))
+        for row, lags in zip(chosen, patterns, strict=True):
+            row[np.subtract(lags, 1)] = 1
+        self._chosen = np.hstack([chosen, chosen])  # a slice of it is the ring's rotation
+        self._distances = np.empty((len(patterns), self._shifts))
+        self._row_starts = np.arange(len(patterns)) * self._shifts
+
+    @classmethod
+    def random(
+        cls, length: int = 25, max_step: int = 5, patterns: int = 30, best: int = 21, seed: int = 0
+    ) -> "Rtdp":
+        """The defaults are the paper's."""
+        return cls(random_patterns(patterns, length, max_step, seed), length * max_step, best)
+
+    def update(self, x: float) -> float | None:
+        """The next value, or None until the series is longer than the span."""
+        self.append(x)
+        if self._history.count <= self._span:
+            return None
+        following: list[float] = self._history.latest().take(self._matches()).tolist()
+        return sum(following) / len(following)
+
+    def append(self, x: float) -> None:
+        self._history.append(x)
+        self._newest = (self._newest - 1) % self._span
+        row = self._differences[self._newest]
+        np.abs(np.subtract(self._history.latest()[1:], x, row), row)
+
+    def forecast(self, steps: int) -> Vector | None:
+        """The next values. A match that runs into the present starts over, as a period would."""
+        if self._history.count <= self._span:
+            return None
+        matches = self._matches()[:, None]
+        paths = self._history.latest().take(matches - np.arange(steps) % (matches + 1))
+        mean: Vector = paths.sum(axis=0) / len(paths)
+        return mean
+
+    def _matches(self) -> NDArray[np.intp]:
+        """For each of the best patterns, k − 1: the age of the value that followed its match."""
+        start = self._span - self._newest
+        distances = self._distances
+        np.matmul(self._chosen[:, start : start + self._span], self._differences, distances)
+        if (known := self._history.count - self._span) < self._shifts:
+            distances[:, known:] = np.inf
+        tie = TIE * abs(self._history.latest().item(0)) + LEAST_TIE
+        least = distances.take(distances.argmin(1) + self._row_starts)
+        matches: NDArray[np.intp] = (distances <= (least + tie)[:, None]).argmax(1)
+        if self._best < len(matches):
+            return matches.take(np.rint(least / tie).argsort(kind="stable")[: self._best])
+        return matches
