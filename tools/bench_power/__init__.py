@@ -1,0 +1,1 @@
+"""Scores and times the power model: `python -m tools.bench_power`."""
