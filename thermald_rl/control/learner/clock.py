@@ -26,6 +26,13 @@ class Clock:
         """The lowest step at or above `khz`, else the top one."""
         return min(bisect_left(self.steps_khz, khz), self.top)
 
+    def capacity_at(self, step: int) -> float:
+        return self.capacity * self.steps_khz[step] / self.top_khz
+
+    def step_giving(self, capacity: float) -> int:
+        # Less 1 kHz, so that rounding cannot carry a step's own capacity past it.
+        return self.step_for(capacity / self.capacity * self.top_khz - 1)
+
     def ran_khz(self, sample: Sample, context: Context) -> int:
         """The most that the policy can have run at in the interval that just ended."""
         if context.dry_run or sample.overridden.get(self.cpu) == "other-writer":

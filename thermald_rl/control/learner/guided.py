@@ -73,8 +73,9 @@ class GuidedLearner:
         live = self._applications.live
         for name in self._streams.keys() - live.keys():
             self._streams[name].leave()
+        clock = next(iter(self._others.loads.values())).clock
         self._streams = {
-            name: self._streams.get(name) or Stream(application, self._new_pacer)
+            name: self._streams.get(name) or Stream(application, clock, self._new_pacer)
             for name, application in live.items()
         }
 
@@ -86,8 +87,8 @@ class GuidedLearner:
         claimed: dict[int, float] = {}
         for stream in self._streams.values():
             stream.locate(self._others)
-            for cpu in stream.footprint.policies:
-                claimed[cpu] = max(claimed.get(cpu, 0.0), stream.duty)
+            for clock in stream.footprint.used:
+                claimed[clock.cpu] = max(claimed.get(clock.cpu, 0.0), stream.duty)
         return claimed
 
     def _stage(self) -> Literal["explore", "explore-exploit", "exploit"]:

@@ -1,11 +1,12 @@
 """One application's need: the policies that it runs on, and the step that each should have now."""
 
 from collections.abc import Callable, Mapping
-from math import exp, log
+from math import inf, log, sqrt
 
 from thermald_rl.control.learner.applications import Application
 from thermald_rl.control.learner.clock import Clock
 from thermald_rl.control.learner.footprint import Footprint
+from thermald_rl.control.learner.load import Load
 from thermald_rl.control.learner.others import Others
 from thermald_rl.control.learner.pacer import Pacer
 from thermald_rl.control.parts import Context
@@ -22,14 +23,17 @@ OVERDUE_WAITS = 1.5
 
 # Where frames say nothing of their time, or are made as fast as they can be.
 SPARE_PACE = 1.06  # the rate to aim for, over the target
+AHEAD_PACE = 1.03
 BEHIND_PACE = 0.96
 UNTIMED_UTIL = 0.8
 
 
 class Stream:
-    def __init__(self, application: Application, new_pacer: Callable[[str, Clock], Pacer]) -> None:
+    def __init__(
+        self, application: Application, clock: Clock, new_pacer: Callable[[str, Clock], Pacer]
+    ) -> None:
         self.application = application
-        self.footprint = Footprint()
+        self.footprint = Footprint(clock)
         self.pacer: Pacer | None = None
         self.duty = 0.0  # the share of time that its frames claim, in the last block
         self.period_s = PERIOD_S
@@ -38,7 +42,7 @@ class Stream:
         self._frames = 0
         self._backlog = 0.0  # in periods
         self._ran_khz: Mapping[int, int] = {}  # in the interval before the latest
-        self._untimed_khz = 0.0
+        self._untimed_step: int | None = None
 
     def locate(self, others: Others) -> None:
         """After a block: find where the application runs."""
@@ -48,13 +52,14 @@ class Stream:
             pace = max(1.0, self.application.pace or 1.0)
             self.duty = min(1.0, pace * self._shares / self._frames)
         self._shares, self._frames = 0.0, 0
-        lead = self.footprint.update(others, self.duty)
-        if self.pacer is None or self.pacer.clock.kind != lead.kind:
+        self.footprint.update(others, self.duty)
+        home, lead = self.footprint.home, self.footprint.lead
+        if self.pacer is None or self.pacer.clock.kind != home.kind:
             self.leave()
-            self.pacer = self._new_pacer(self.application.name, lead)
-        self.pacer.clock = lead
+            self.pacer = self._new_pacer(self.application.name, home)
         if self.application.last.busy_s is None:
-            self._untimed_khz = self._untimed_need_khz(others, lead)
+            speed = self._untimed_speed(others.loads[lead.cpu])
+            self._untimed_step = home.step_giving(speed * lead.capacity)
 
     def leave(self) -> None:
         if self.pacer is not None:
@@ -67,12 +72,13 @@ class Stream:
             self._shares += sum(map(_share, frames))
             self._frames += len(frames)
             return
-        clock = pacer.clock
+        clock = self.footprint.lead
         pacer.trust(self.footprint.obeyed(sample, context))
         now_khz = clock.ran_khz(sample, context)
         before_khz = self._ran_khz.get(clock.cpu, now_khz)
         self._ran_khz = {clock.cpu: now_khz}
-        slowness, step = log(clock.top_khz / now_khz), clock.step_for(now_khz)
+        slowness = self.footprint.slowness(now_khz)
+        step = clock.step_for(now_khz) if clock.kind == pacer.clock.kind else None
         changed_s = sample.time_s - context.dt_s
         for frame in frames if not sample.gap else ():
             share = _share(frame)
@@ -87,7 +93,7 @@ class Stream:
                 part = min(1.0, max(0.0, early_s / busy_s))
                 mean_khz = now_khz + part * (before_khz - now_khz)
                 blur = (0.3 * log(before_khz / now_khz)) ** 2
-                pacer.update(log(share), log(clock.top_khz / mean_khz), blur, None)
+                pacer.update(log(share), self.footprint.slowness(mean_khz), blur, None)
         if context.change:
             pacer.hint()
 
@@ -100,7 +106,7 @@ class Stream:
         if self._overdue(now_s, last):
             step = pacer.clock.top
         elif last.busy_s is None:
-            step = pacer.clock.step_for(self._untimed_khz)
+            step = pacer.clock.top if self._untimed_step is None else self._untimed_step
         else:
             step = max(pacer.choose(), self._recovery(pacer), self._key_step(pacer, now_s, last))
         return self.footprint.steps(step)
@@ -139,14 +145,16 @@ class Stream:
         self.period_s = min(PERIOD_S, max(MIN_PERIOD_S, start_s + frame_s - now_s))
         return pacer.step_within(-pacer.keys.margin)
 
-    def _untimed_need_khz(self, others: Others, lead: Clock) -> float:
-        pace, load = self.application.pace, others.loads[lead.cpu]
+    def _untimed_speed(self, load: Load) -> float:
+        """From the rate and the lead's utilisation alone, as a share of its top step."""
+        pace, speed = self.application.pace, load.khz / load.clock.top_khz
         if pace is None or pace < BEHIND_PACE or not load.busiest:
-            return lead.top_khz
-        paced_khz = load.khz * load.busiest / UNTIMED_UTIL
-        if pace < SPARE_PACE:
-            return min(paced_khz, load.khz) if pace > 1.01 else paced_khz
-        return min(paced_khz, load.khz * exp(-0.5 * log(pace / SPARE_PACE)))
+            return inf
+        with_headroom = speed * load.busiest / UNTIMED_UTIL
+        if pace < AHEAD_PACE:
+            return with_headroom
+        # The rate lags the cap by a window, so go only part of the way.
+        return min(with_headroom, speed * sqrt(SPARE_PACE / pace))
 
 
 def _share(frame: Frame) -> float:
