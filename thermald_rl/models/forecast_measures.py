@@ -38,7 +38,10 @@ def peak_lag(forecast: Array, actual: Array) -> int:
         both = np.isfinite(forecast) & np.isfinite(shifted)
         if both.sum() < 3 or not np.ptp(forecast[both]) or not np.ptp(shifted[both]):
             return -1.0
-        return round(float(np.corrcoef(forecast[both], shifted[both])[0, 1]), 12)
+        return float(np.corrcoef(forecast[both], shifted[both])[0, 1])
 
-    # A periodic series peaks again a period away: the nearest peak counts.
-    return max(sorted(range(-MAX_LAG, MAX_LAG + 1), key=abs), key=correlation)
+    # A periodic series peaks again a period away, so climb to the nearest peak.
+    lag = 0
+    while abs(lag) < MAX_LAG and (best := max(lag, lag - 1, lag + 1, key=correlation)) != lag:
+        lag = best
+    return lag

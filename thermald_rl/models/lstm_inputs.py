@@ -62,7 +62,7 @@ def compress(rate: float, typical: float) -> float:
 
 
 def network_inputs(signals: int) -> int:
-    return 2 * signals + 2
+    return 2 * signals + 3
 
 
 class Encoder:
@@ -76,6 +76,7 @@ class Encoder:
         self._last: Sequence[float] | None = None
         self._linear = [0.0] * (LAGS * len(self._scales))
         self._variance = 0.0
+        self._excess = 0.0  # of power over its recent mean
 
     def update(self, signals: Sequence[float]) -> Features:
         last, self._last = self._last or signals, signals
@@ -86,7 +87,8 @@ class Encoder:
             changes.append(math.asinh((value - before) / scale.step))
         change = (signals[0] - last[0]) / self._scales[0].step
         self._variance += SWING_RATE * (change * change - self._variance)
+        self._excess = (1 - SWING_RATE) * (self._excess + change)
         swing = math.sqrt(self._variance + SWING_FLOOR**2)
         self._linear = [change, *changes[1:], *self._linear[: -len(changes)]]
-        network = [*levels, *changes, math.log(swing) / 2, change / swing]
+        network = [*levels, *changes, math.log(swing) / 2, change / swing, self._excess / swing]
         return Features(network, self._linear, swing)

@@ -33,6 +33,8 @@ class Trust:
             self._energy = FORGETTING * self._energy + changes[0] * changes[0]
         values.append(value)
         changes.append(change)
-        if self._agreement >= self._energy:
-            return value + change
-        return value + change * self._agreement / self._energy if self._agreement > 0 else value
+        if self._agreement <= 0:
+            return value
+        # Earlier forecasts that are still open have proved nothing yet.
+        energy = self._energy + max(0.0, sum(c * c for c in changes) - change * change)
+        return value + (change if self._agreement >= energy else change * self._agreement / energy)

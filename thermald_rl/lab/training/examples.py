@@ -24,7 +24,7 @@ class Examples:
     network: Array
     linear: Array
     swing: Array
-    weight: Array  # f·V² over its mean, so that errors count as watts
+    weight: Array  # errors count as watts, and a quiet trace as much as a lively one
     targets: dict[Role, Array]
 
     def fit_linear(self) -> Dense:
@@ -59,8 +59,18 @@ def build_examples(runs: Sequence[Run], inputs: Inputs) -> Examples:
             encoder.reset()
         features.append(encoder.update(row))
     network, linear, swing = (np.array(part) for part in zip(*features, strict=True))
+    weight = fv2 / np.concatenate([_unrest_w(run) for run in runs])[read]
+    require_rows(np.count_nonzero(weight))
     targets = {role: change / scales[0].step for role, change in changes.items()}
-    return Examples(scales, network, linear, swing, fv2 / fv2.mean(), targets)
+    return Examples(scales, network, linear, swing, weight / weight.mean(), targets)
+
+
+def _unrest_w(run: Run) -> Array:
+    """The last reading's RMSE on a run's training rows, once for each of its rows."""
+    change_w = run.mean_ahead_w(1, Role.TRAIN) - run.power_w
+    change_w = change_w[np.isfinite(change_w)]
+    rmse_w = np.sqrt(np.mean(change_w**2)) if change_w.any() else np.inf
+    return np.full(len(run.samples), rmse_w)
 
 
 def require_rows(usable: int) -> None:
