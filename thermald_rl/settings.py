@@ -35,6 +35,7 @@ class PowerSettings(Section, frozen=True):
     rail: str | None = None  # None: as discovered
     estimator: Literal["rls", "kalman", "mvnr", "block-mvnr", "ma0"] = "rls"
     feedback_gap: Annotated[int, Meta(ge=0, le=65)] = 0  # samples by which the sensor is late
+    steps_ahead: Annotated[int, Meta(ge=0, le=65)] = 0  # also forecast power and IPC this far
     model: str | None = None  # a file from `train`
 
 

@@ -22,6 +22,8 @@ class PowerReport(NamedTuple):
     relative: float | None = None  # f·V²·utilisation, 1 at full load and speed
     errors_w: Mapping[str, ModelError] = EMPTY  # "estimate", "forecast", and each member
     notice: str | None = None  # why a trained model is not in use
+    ahead_w: float | None = None  # `power.steps_ahead` samples on
+    ahead_ipc: float | None = None
 
 
 class LimiterReport(NamedTuple):
