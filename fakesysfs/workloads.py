@@ -11,6 +11,7 @@ from fakesysfs.board import Board
 from fakesysfs.workload import ENDLESS, Application, Jobs, Phase, Workload
 
 Floats = NDArray[np.float64]
+DURATION_S = 240.0
 SCENES = "ABCD"
 PHASE_S = (12.0, 30.0)
 SLICE_S = 0.02  # unreported partial load comes in pieces this long
@@ -186,7 +187,7 @@ _WITH_SCENES = (*PACED, "build", "steady")
 def make_workload(
     name: str,
     board: Board,
-    duration_s: float = 240.0,
+    duration_s: float = DURATION_S,
     seed: int = 0,
     phase_s: tuple[float, float] = PHASE_S,
 ) -> Workload:

@@ -1,0 +1,1 @@
+"""Other ways to govern a board, each an `outcome.Governor`, written from their descriptions."""

@@ -1,0 +1,75 @@
+"""An oracle that knows each phase: the caps that spend least energy on it, found by trying them."""
+
+import bisect
+from collections.abc import Sequence
+
+import numpy as np
+
+from fakesysfs.board import Board
+from fakesysfs.outcome import Floats, Outcome, play
+from fakesysfs.rivals.cache import cached
+from fakesysfs.simulation import Scenario, Simulation
+from fakesysfs.workload import Phase
+
+LATE_ALLOWED = 0.01  # in each phase, unless the uncapped board does worse
+WORK_KEPT = 0.98  # of the uncapped board's: a build beside the frames is not to be starved
+
+Plan = list[list[int]]  # caps in kHz, by phase and cluster
+
+
+class PhaseOracle:
+    """It has the daemon's lever: caps above the scenario's governor. It moves no thread."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    def act(self, simulation: Simulation) -> float:
+        phases, now_s = simulation.workload.phases, simulation.now_s - simulation.started_s
+        index = bisect.bisect_right([phase.start_s for phase in phases], now_s + 1e-6) - 1
+        simulation.set_caps(self.plan[index])
+        return max(phases[index].end_s - now_s, 1e-3)
+
+
+@cached
+def plan_phases(scenario: Scenario) -> Plan:
+    """Lowers clusters while that pays: like ones together, fastest first, then each alone."""
+    clusters, phases = scenario.board.clusters, scenario.workload.phases
+    plan = [[cluster.steps_khz[-1] for cluster in clusters] for _ in phases]
+    least_j, stock_work_s, stock_late = _by_phase(scenario, plan)
+    for group in _groups(scenario.board):
+        for khz in reversed(clusters[group[0]].steps_khz):
+            if all(caps[index] <= khz for caps in plan for index in group):
+                continue
+            tried = [
+                [min(f, khz) if i in group else f for i, f in enumerate(caps)] for caps in plan
+            ]
+            energy_j, work_s, late = _by_phase(scenario, tried)
+            fit = (late <= np.maximum(stock_late, LATE_ALLOWED)) & (
+                work_s >= WORK_KEPT * stock_work_s
+            )
+            if not fit.any():
+                break
+            for phase in np.flatnonzero(fit & (energy_j < least_j)):
+                plan[phase], least_j[phase] = tried[phase], energy_j[phase]
+    return plan
+
+
+def _groups(board: Board) -> list[list[int]]:
+    alike: dict[tuple[float, tuple[int, ...]], list[int]] = {}
+    for index, cluster in enumerate(board.clusters):
+        alike.setdefault((-cluster.capacity, cluster.steps_khz), []).append(index)
+    groups = [alike[key] for key in sorted(alike)]
+    return groups + [[index] for group in groups if len(group) > 1 for index in group]
+
+
+def _by_phase(scenario: Scenario, plan: Plan) -> tuple[Floats, Floats, Floats]:
+    """Energy, work and the share of late frames. One run tries a candidate in every phase."""
+    outcome, phases = play(Simulation(scenario), PhaseOracle(plan)), scenario.workload.phases
+    late = [outcome.late_share(phase.start_s, phase.end_s) or 0.0 for phase in phases]
+    energy_j, work_s = (_gains(outcome, s, phases) for s in (outcome.energy_j, outcome.work_s))
+    return energy_j, work_s, np.array(late)
+
+
+def _gains(outcome: Outcome, series: Floats, phases: Sequence[Phase]) -> Floats:
+    ends = np.interp([phase.end_s for phase in phases], outcome.time_s, series)
+    return np.diff(ends, prepend=0.0)
