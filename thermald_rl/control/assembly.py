@@ -1,6 +1,7 @@
 """Builds the parts that the settings ask for."""
 
 from thermald_rl.control import learner, placement
+from thermald_rl.control.changes import METHODS, ChangeDetector
 from thermald_rl.control.lanes import InlineLane, LaneFactory
 from thermald_rl.control.parts import Parts
 from thermald_rl.control.power import Forecaster, Power
@@ -15,8 +16,10 @@ def build_parts(
     seed: int = 0,
     forecaster: Forecaster | None = None,
 ) -> Parts:
+    method = METHODS.get(settings.detector)
     return Parts(
         power=Power(machine, settings, forecaster),
+        detector=ChangeDetector(machine, method, lanes) if method else None,
         learner=learner.build(machine, settings, seed),
         placer=placement.build(machine, settings),
     )

@@ -64,6 +64,7 @@ class Controller:
         self._wear = Wear()
         self._moved: set[int] = set()
         self._mover: Placer | None = None
+        self._just_moved = False
         self._changes = self._moves = 0
 
     def step(self, sample: Sample) -> Decision:
@@ -89,6 +90,7 @@ class Controller:
 
         self._cap_khz, self._reason = cap_khz, reason
         affinity = self._place(sample, context)
+        self._just_moved = bool(affinity)
         return Decision(sample.time_s, cap_khz, reason, period_s, affinity, context.change)
 
     def _observe(self, sample: Sample) -> tuple[Sample, Context]:
@@ -105,7 +107,7 @@ class Controller:
         if self._screen.controlling_c:
             self._wear.update(max(self._screen.controlling_c.values()), dt_s)
         ranges, last = (self._floor_khz, self._ceiling_khz), (self._cap_khz, self._reason)
-        context = Context(self.limit_c, dt_s, *ranges, *last, self.dry_run)
+        context = Context(self.limit_c, dt_s, *ranges, *last, self.dry_run, moved=self._just_moved)
         if power := self._supervisor.parts.power:
             with self._supervisor.watching("power"):
                 power.update(sample, context)

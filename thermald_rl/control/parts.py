@@ -25,6 +25,7 @@ class Context(NamedTuple):
     reason: Mapping[int, Reason]  # the layer that set each of those caps
     dry_run: bool  # those caps were never applied
     change: bool = False  # a workload change is announced at this sample
+    moved: bool = False  # the last decision moved a thread
 
 
 class Remembers(Protocol):

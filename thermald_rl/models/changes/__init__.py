@@ -1,0 +1,1 @@
+"""Change-point detection of Das et al.: distances between two overlapping windows."""

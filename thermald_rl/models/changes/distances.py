@@ -1,0 +1,23 @@
+"""The paper's baselines. Each compares the first and the last `size` rows, as `symmetric_kl` does."""
+
+import numpy as np
+
+from thermald_rl.models.changes.kliep import Floats
+
+
+def difference(points: Floats, size: int) -> float:
+    """Between the last two rows alone."""
+    return float(np.abs(points[-1] - points[-2]).max())
+
+
+def manhattan(points: Floats, size: int) -> float:
+    """Per row, like `euclidean`, so that one threshold serves a window that is still filling."""
+    return float(np.abs(points[-size:] - points[:size]).sum()) / size
+
+
+def euclidean(points: Floats, size: int) -> float:
+    return float(np.sqrt(np.square(points[-size:] - points[:size]).sum() / size))
+
+
+def chebyshev(points: Floats, size: int) -> float:
+    return float(np.abs(points[-size:] - points[:size]).max())
