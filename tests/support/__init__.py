@@ -1,0 +1,1 @@
+"""Real processes for tests: the daemon on a fake tree, and a Prometheus server."""

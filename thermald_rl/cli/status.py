@@ -1,0 +1,137 @@
+"""`status`: temperatures, caps, and who or what is limiting each policy."""
+
+import argparse
+import json
+import signal
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from thermald_rl.cli.columns import number, table
+from thermald_rl.daemon.status_client import fetch
+from thermald_rl.errors import Failure
+from thermald_rl.linux.files import format_cpus
+from thermald_rl.text import printable
+
+WATCH_EVERY_S = 1.0
+# The terminal's other screen, with no cursor and no wrapping of long lines; and back.
+_ENTER, _LEAVE = "\x1b[?1049h\x1b[?25l\x1b[?7l", "\x1b[?7h\x1b[?25h\x1b[?1049l"
+_HOME, _CLEAR_LINE, _CLEAR_BELOW = "\x1b[H", "\x1b[2K", "\x1b[J"
+
+_REASONS = {
+    "none": "-",
+    "ceiling": "ceiling (the administrator's)",
+    "learner": "learner (fast enough for the load)",
+    "limiter": "limiter (holding the limit)",
+    "guard": "guard (the limit was passed)",
+    "blind": "guard (the sensors are lost)",
+    "kernel": "kernel (its own throttling)",
+    "firmware": "firmware (its own throttling)",
+    "undervoltage": "undervoltage (check the power supply)",
+    "other-writer": "another writer of the cap",
+}
+_IN_CHARGE = {"model": "the thermal model", "feedback": "the feedback law"}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--run-dir", type=Path, metavar="DIR", help="the daemon's (default /run/thermald-rl)"
+    )
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print one JSON object")
+    form.add_argument("--watch", action="store_true", help="refresh each second, until Ctrl-C")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.watch:
+        _watch(args.run_dir)
+    else:
+        now = fetch(args.run_dir)
+        print(json.dumps(now) if args.json else "\n".join(_lines(now)))
+    return 0
+
+
+def _watch(run_dir: Path | None) -> None:
+    """Outlasts a restart of the daemon. Into a pipe, it writes one page after another."""
+    terminal = sys.stdout.isatty()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        print(_ENTER if terminal else "", end="")
+        with suppress(KeyboardInterrupt):
+            while True:
+                lines = [time.strftime("%H:%M:%S") + "  (Ctrl-C ends)" * terminal]
+                try:
+                    lines += _lines(fetch(run_dir))
+                except Failure as error:
+                    lines += str(error).split("\n")
+                print(_page(lines, terminal), end="", flush=True)
+                time.sleep(WATCH_EVERY_S)
+    finally:
+        print(_LEAVE if terminal else "", end="", flush=True)
+
+
+def _page(lines: Sequence[str], terminal: bool) -> str:
+    if terminal:
+        return _HOME + "\n".join(_CLEAR_LINE + line for line in lines) + "\n" + _CLEAR_BELOW
+    return "\n".join(lines) + "\n\n"
+
+
+def _lines(now: dict[str, Any]) -> Iterator[str]:
+    yield from _summary(now)
+    yield from table(
+        ("CPUs", "Busy", "Now (MHz)", "Cap (MHz)", "Top (MHz)", "Limited by"),
+        [_policy_row(policy) for policy in now["policies"]],
+    )
+    yield from table(("Sensor", "°C", "Role"), [_sensor_row(sensor) for sensor in now["sensors"]])
+    yield from table(
+        ("Power rail", "W"),
+        [(printable(rail["name"]), number(rail["watts"], ".2f")) for rail in now["rails"]],
+    )
+    yield from table(
+        ("Application", "Target (fps)", "Frames", "Late"),
+        [
+            (printable(a["name"]), f"{a['target_fps']:g}", str(a["frames"]), str(a["late_frames"]))
+            for a in now["applications"]
+        ],
+    )
+    if now["notices"]:
+        yield ""
+        yield from (f"Note: {printable(note, 500).rstrip('.')}." for note in now["notices"])
+
+
+def _summary(now: dict[str, Any]) -> Iterator[str]:
+    minutes, seconds = divmod(int(now["uptime_s"]), 60)
+    uptime = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    dry_run = "; dry run, so no cap is applied" * now["dry_run"]
+    yield f"thermald-rl {now['version']}, process {now['pid']}, up {uptime}{dry_run}"
+    if now["sensors_lost"]:
+        holder = "; all sensors are lost, so a safe cap is held"
+    else:
+        holder = f"; {_IN_CHARGE[now['in_charge']]} is in charge" if now["policies"] else ""
+    yield f"Limit: {now['limit_c']:g} °C{holder}"
+    busy = number(now["util"], ".0%", "not known")
+    yield f"Load: {busy} ({now['situation']}); workload changes: {now['changes']}"
+    if now["listen"]:
+        yield f"Metrics: http://{printable(now['listen'])}/metrics"
+
+
+def _policy_row(policy: dict[str, Any]) -> Sequence[str]:
+    mhz = (policy[key] and policy[key] // 1000 for key in ("freq_khz", "cap_khz", "max_khz"))
+    return (
+        format_cpus(policy["cpus"]),
+        number(policy["util"], ".0%"),
+        *(number(value, "d") for value in mhz),
+        _REASONS.get(policy["reason"], policy["reason"]),
+    )
+
+
+def _sensor_row(sensor: dict[str, Any]) -> Sequence[str]:
+    role = "controls" if sensor["controls"] else "watched"
+    return (
+        printable(sensor["name"]),
+        number(sensor["celsius"], ".1f"),
+        f"ignored ({sensor['problem']})" if sensor["problem"] else role,
+    )

@@ -1,0 +1,75 @@
+"""SIGHUP. Files are read on a lane, so the control loop only has to swap the result in."""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+from thermald_rl.daemon.loop import Loop
+from thermald_rl.daemon.options import Options, Trained, read_trained
+from thermald_rl.daemon.threads import Worker
+from thermald_rl.errors import Failure
+from thermald_rl.linux.source import Source
+from thermald_rl.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class _Prepared(NamedTuple):
+    settings: Settings
+    source: Source
+    trained: Trained
+
+
+class Reloader:
+    def __init__(
+        self, options: Options, worker: Worker, wake: Callable[[], None], trained: Trained
+    ) -> None:
+        self.trained = trained
+        self.errors = 0
+        self.problem: str | None = None  # with the last reload
+        self.busy = False
+        self._options = options
+        self._worker = worker
+        self._wake = wake
+        self._outcome: _Prepared | Exception | None = None
+
+    def begin(self) -> None:
+        self.busy = self._worker.submit(self._prepare)
+
+    def finish(self, loop: Loop) -> bool:
+        """Take up the new settings if they are ready. True where the old ones were replaced."""
+        outcome = self._outcome
+        if outcome is None:
+            return False
+        self._outcome, self.busy = None, False
+        try:
+            if isinstance(outcome, Exception):
+                raise outcome
+            settings, source, trained = outcome
+            loop.reconfigure(source, settings, forecaster=trained.forecaster)
+        except Exception as error:
+            self.errors += 1
+            self.problem = f"reload refused, so the old settings stay: {error}".replace("\n", " ")
+            log.error("%s", self.problem, exc_info=not isinstance(error, Failure))
+            return False
+        self.problem, self.trained = None, trained
+        log.info("reloaded; the limit is %g °C", loop.controller.limit_c)
+        return True
+
+    def _prepare(self) -> None:
+        try:
+            settings = self._options.read_settings()
+            self._outcome = _Prepared(
+                settings, open_source(self._options, settings), read_trained(settings)
+            )
+        except Exception as error:
+            self._outcome = error
+        self._wake()
+
+
+def open_source(options: Options, settings: Settings) -> Source:
+    """Raises Failure where a real run could not hold a limit."""
+    source = Source(options.root, settings)
+    if not options.dry_run:
+        source.require_control()
+    return source
