@@ -1,0 +1,53 @@
+"""Shares heat among the policies: every step up, ranked by the work that it does for a degree.
+
+A position on the ladder takes all the rungs below it, so one number sets every cap.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+
+from thermald_rl.control.limiter.heat import Demand
+from thermald_rl.records import Policy
+
+
+class Ladder:
+    def __init__(self, policies: Sequence[Policy], full: Demand, costs_c: Sequence[float]) -> None:
+        """`costs_c` is what a unit of each policy's heat adds to the hottest sensors."""
+        rungs = []
+        for index, policy in enumerate(policies):
+            khz, heat, price = policy.steps_khz, full.by_step[index], 0.0
+            work_per_khz = len(policy.cpus) * max(policy.capacity, 1.0) / khz[-1]
+            for step in range(1, len(khz)):
+                work = work_per_khz * max(khz[step] - khz[step - 1], 1)
+                price = max(price, costs_c[index] * (heat[step] - heat[step - 1]) / work)
+                rungs.append((price, step, index))
+        self.top = len(rungs)
+        self._places: list[list[int]] = [[] for _ in policies]
+        for place, (_, _, index) in enumerate(sorted(rungs)):
+            self._places[index].append(place)
+
+    def steps(self, position: int, ranges: Sequence[tuple[int, int]]) -> list[int]:
+        """Each policy's step, kept between its lowest and its highest."""
+        return [
+            bisect_left(places, position, lowest, highest)
+            for places, (lowest, highest) in zip(self._places, ranges, strict=True)
+        ]
+
+    def highest(self, excess_c: Callable[[int], float], start: int) -> tuple[int, float, float]:
+        """The highest position with no excess, or 0; its excess, and that of the next one.
+
+        The search widens from `start`, since the answer seldom moves far.
+        """
+        low, high, low_c, high_c = -1, self.top + 1, 0.0, 0.0
+        position, stride = start, 1
+        while high - low > 1:
+            if (found_c := excess_c(position)) <= 0:
+                low, low_c, position = position, found_c, position + stride
+            else:
+                high, high_c, position = position, found_c, position - stride
+            stride *= 2
+            if not low < position < high:
+                position = (low + high) // 2
+        if low < 0:
+            return 0, high_c, high_c
+        return low, low_c, high_c if high <= self.top else low_c
