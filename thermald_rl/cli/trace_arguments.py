@@ -1,11 +1,10 @@
 """The arguments of every command that reads recordings."""
 
 import argparse
-import math
+from collections.abc import Callable
+from contextlib import suppress
 
 from thermald_rl.traces.recording import LoadedRecording, Recording, load_recording, open_recording
-
-_PERIODS_S = (1e-4, 86400.0)
 
 
 def add_trace_arguments(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
@@ -17,7 +16,10 @@ def add_trace_arguments(parser: argparse.ArgumentParser, *, several: bool = Fals
         help="a trace, a monitoring tool's log or a table; - is standard input",
     )
     parser.add_argument(
-        "--period", type=_period, metavar="S", help="seconds between rows, for a log with no clock"
+        "--period",
+        type=_between(1e-4, 86400, "seconds"),
+        metavar="S",
+        help="seconds between rows, for a log with no clock",
     )
     parser.add_argument(
         "--map",
@@ -26,6 +28,11 @@ def add_trace_arguments(parser: argparse.ArgumentParser, *, several: bool = Fals
         metavar="COLUMN=ROLE[:UNIT]",
         help="what a column holds, as in 'P1=power_w.cpu:mW' or 'T2=skip'; may be repeated",
     )
+
+
+def add_limit_argument(parser: argparse.ArgumentParser) -> None:
+    limit = _between(20, 125, "°C")
+    parser.add_argument("--limit", type=limit, metavar="°C", help="default: as the daemon's, 75")
 
 
 def open_trace(args: argparse.Namespace) -> Recording:
@@ -37,11 +44,11 @@ def load_trace(args: argparse.Namespace, path: str | None = None) -> LoadedRecor
     return load_recording(path or args.trace, period_s=args.period, mapping=args.map)
 
 
-def _period(text: str) -> float:
-    try:
-        period_s = float(text)
-    except ValueError:
-        period_s = math.nan
-    if not _PERIODS_S[0] <= period_s <= _PERIODS_S[1]:
-        raise argparse.ArgumentTypeError("give seconds, from {:g} to {:g}".format(*_PERIODS_S))
-    return period_s
+def _between(low: float, high: float, unit: str) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        with suppress(ValueError):
+            if low <= (value := float(text)) <= high:
+                return value
+        raise argparse.ArgumentTypeError(f"give a number of {unit}, from {low:g} to {high:g}")
+
+    return parse

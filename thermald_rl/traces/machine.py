@@ -60,10 +60,10 @@ def with_steps_seen(machine: Machine, seen_khz: Mapping[int, Collection[int]]) -
 def _steps(seen_khz: Collection[int]) -> tuple[int, ...]:
     if len(seen_khz) <= _MAX_SEEN_STEPS:
         return tuple(sorted(seen_khz))
-    return _spaced(min(seen_khz), max(seen_khz))
+    return spaced_steps(min(seen_khz), max(seen_khz))
 
 
-def _spaced(low_khz: int, high_khz: int) -> tuple[int, ...]:
+def spaced_steps(low_khz: int, high_khz: int) -> tuple[int, ...]:
     first_khz = (low_khz // _GRID_KHZ + 1) * _GRID_KHZ
     return tuple(sorted({low_khz, *range(first_khz, high_khz, _GRID_KHZ), high_khz}))
 
@@ -87,7 +87,7 @@ def _policies(keys: Mapping[str, list[str]], table: Table) -> tuple[Policy, ...]
             (first, *(cpu for cpu in cpus if first < cpu < end))
             for first, end in zip(firsts, [*firsts[1:], float("inf")], strict=True)
         ]
-    steps_khz = _spaced(*table.range_khz) if table.range_khz else ASSUMED_STEPS_KHZ
+    steps_khz = spaced_steps(*table.range_khz) if table.range_khz else ASSUMED_STEPS_KHZ
     policies = [Policy(group, steps_khz) for group in groups]
     if len(policies) > 1 and any(_LITTLE.search(c.source.lower()) for c in table.columns):
         policies[0] = policies[0]._replace(capacity=1024 * _LITTLE_WORK_A_CYCLE)

@@ -53,11 +53,11 @@ def open_recording(
     with _naming(path):
         table = _import(_lines(path, account), account)
         table = table._replace(columns=apply_mapping(table.columns, mapping))
-        table, decimal_mark = survey(table)
+        table, account.decimal_mark = survey(table)
         _check(table, account, period_s)
     account.columns = table.columns
     account.machine = table.machine or infer_machine(table)
-    rows = _rows(SampleReader(table, account, decimal_mark, period_s), account)
+    rows = _rows(SampleReader(table, account, period_s), account)
     return Recording(account.machine, rows, account, bool(table.machine or table.range_khz))
 
 

@@ -33,12 +33,10 @@ class _Slot(NamedTuple):
 class SampleReader:
     """Iterates over a table whose columns have their roles and units."""
 
-    def __init__(
-        self, table: Table, account: Account, decimal_mark: str | None, period_s: float | None
-    ) -> None:
+    def __init__(self, table: Table, account: Account, period_s: float | None) -> None:
         self._table = table
         self._account = account
-        self._mark = decimal_mark
+        self._mark = account.decimal_mark
         self._period_s = period_s
         self._clock = Clock(account, strict=table.strict, period_s=period_s)
         self._stamps = Stamps()

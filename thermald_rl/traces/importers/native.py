@@ -18,7 +18,8 @@ NAME = "thermald-rl trace"
 _TITLE_LINES = 100
 # What a controller made of each row, and who overrode it.
 _OUTCOME = re.compile(
-    r"(overridden|cap_khz)\.\d{1,4}|change|reason|limit_c|power_(estimate|forecast)_w(\.\w+)?"
+    r"(overridden|cap_khz)\.\d{1,4}|change|reason|limit_c|dry_run"
+    r"|power_(estimate|forecast)_w(\.\w+)?"
 )
 
 

@@ -1,0 +1,102 @@
+"""Steps the daemon's controller through a recording, each row from that row and earlier ones."""
+
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping
+from itertools import islice
+
+from thermald_rl.control.controller import Controller
+from thermald_rl.control.power import Forecaster
+from thermald_rl.lab.replay.steps import Step
+from thermald_rl.records import Decision, Machine, Sample
+from thermald_rl.settings import Settings
+from thermald_rl.traces.machine import ASSUMED_STEPS_KHZ, spaced_steps, with_steps_seen
+from thermald_rl.traces.recording import Recording
+from thermald_rl.traces.writer import strongest
+
+NEW_TOP = 1.02  # a measured clock wanders less than this about its step
+RECALLED_SAMPLES = 600  # longer than the forecasters' and the detector's windows
+
+
+class Ranges:
+    """Each policy's frequencies, as far as the rows so far have shown them."""
+
+    def __init__(self) -> None:
+        self._low_khz: dict[int, int] = {}
+        self._high_khz: dict[int, int] = {}
+        self._top_khz: dict[int, int] = {}
+
+    def update(self, freq_khz: Mapping[int, int]) -> bool:
+        """True where a policy has proved faster than its top step."""
+        outgrown = False
+        for cpu, khz in freq_khz.items():
+            if khz < self._low_khz.setdefault(cpu, khz):
+                self._low_khz[cpu] = khz
+            elif khz > self._high_khz.get(cpu, 0):
+                self._high_khz[cpu] = khz
+                if khz > NEW_TOP * self._top_khz.get(cpu, 0):
+                    self._top_khz[cpu], outgrown = khz, True
+        return outgrown
+
+    def describe(self, machine: Machine) -> Machine:
+        steps_khz = {
+            cpu: spaced_steps(min(ASSUMED_STEPS_KHZ[0], top_khz), top_khz)
+            for cpu, top_khz in self._top_khz.items()
+        }
+        return with_steps_seen(machine, steps_khz)
+
+    def caps(self, decision: Decision) -> dict[int, int]:
+        """No lower than the recording has gone; half speed is taken to be always possible."""
+        return {
+            cpu: self._high_khz[cpu]
+            if khz >= top_khz
+            else max(khz, min(self._low_khz[cpu], top_khz // 2))
+            for cpu, khz in decision.cap_khz.items()
+            if (top_khz := self._top_khz.get(cpu))
+        }
+
+
+class Replay:
+    """Iterates once over a recording's steps, in constant memory.
+
+    Most logs do not list the hardware's frequencies, and looking ahead for them would let later
+    rows change earlier answers. So the top step is the highest frequency so far. When that rises,
+    a controller for the faster machine takes over, having first stepped through the recent rows.
+    """
+
+    def __init__(
+        self, recording: Recording, settings: Settings, forecaster: Forecaster | None = None
+    ) -> None:
+        self._recording, self._settings, self._forecaster = recording, settings, forecaster
+        self._earlier_faults: Counter[str] = Counter()
+        self.controller = self._controller(recording.machine)
+
+    def __iter__(self) -> Iterator[Step]:
+        ranges = None if self._recording.steps_known else Ranges()
+        recent: deque[Sample] = deque(maxlen=RECALLED_SAMPLES)
+        credit = 4 * RECALLED_SAMPLES  # rows to step again; earned one a row, to keep time linear
+        for sample in self._recording.samples:
+            if ranges and ranges.update(sample.freq_khz):
+                recalled = min(len(recent), credit)
+                credit -= recalled
+                self._earlier_faults = self.faults()
+                self.controller = self._controller(ranges.describe(self._recording.machine))
+                for earlier in islice(recent, len(recent) - recalled, None):
+                    self.controller.step(earlier)
+            recent.append(sample)
+            credit += 1
+            decision = self.controller.step(sample)
+            yield Step(
+                sample,
+                decision.change,
+                ranges.caps(decision) if ranges else decision.cap_khz,
+                strongest(decision.reason.values()),
+                self.controller.power_report(),
+                self.controller.limit_c,
+            )
+
+    def faults(self) -> Counter[str]:
+        """Exceptions and non-finite answers, by part of the controller."""
+        return self._earlier_faults + Counter(self.controller.report().faults)
+
+    def _controller(self, machine: Machine) -> Controller:
+        return Controller(machine, self._settings, dry_run=True, forecaster=self._forecaster)

@@ -1,0 +1,92 @@
+"""One row of a run under a controller, and its columns in a trace."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, TextIO
+
+from thermald_rl.control.reports import PowerReport
+from thermald_rl.records import Reason, Sample
+from thermald_rl.traces.numbers import parse_number
+from thermald_rl.traces.recording import Recording
+from thermald_rl.traces.table import TIME, Cell
+from thermald_rl.traces.units import KINDS
+from thermald_rl.traces.writer import REASONS, TraceWriter
+
+FORECASTERS = ("rtdp", "arma", "lstm")
+
+
+class Step(NamedTuple):
+    sample: Sample
+    change: bool
+    cap_khz: Mapping[int, int]  # of the policies whose frequencies are known
+    reason: Reason | None  # the strongest of the policies'; None where there is no policy
+    power: PowerReport
+    limit_c: float | None
+    dry_run: bool = True  # the caps were never applied
+
+
+class StepWriter:
+    """Writes the decisions, then the readings, so that the file is a trace in its own right."""
+
+    def __init__(self, file: TextIO, recording: Recording) -> None:
+        machine = recording.machine
+        self._cpus = [policy.cpu for policy in machine.policies]
+        decided = [
+            "change",
+            "power_estimate_w",
+            "power_forecast_w",
+            *(f"power_forecast_w.{name}" for name in FORECASTERS),
+            *(f"cap_khz.{cpu}" for cpu in self._cpus),
+            "reason",
+            "limit_c",
+            "dry_run",
+        ]
+        columns = recording.account.columns
+        read = [c.role for c in columns if c.kind in KINDS and c.kind not in (TIME, "throttled")]
+        if any(column.kind in ("throttled", "overridden") for column in columns):
+            read += [f"overridden.{cpu}" for cpu in self._cpus]
+        self._writer = TraceWriter(file, machine if recording.steps_known else None, read, decided)
+
+    def write(self, step: Step) -> None:
+        power = step.power
+        cells = (
+            int(step.change),
+            power.estimate_w,
+            power.forecast_w,
+            *map(power.member_forecast_w.get, FORECASTERS),
+            *map(step.cap_khz.get, self._cpus),
+            step.reason,
+            step.limit_c,
+            int(step.dry_run),
+        )
+        self._writer.write(step.sample, cells)
+
+
+def has_steps(recording: Recording) -> bool:
+    """Whether a controller's decisions stand beside the readings."""
+    return any(column.role == "reason" for column in recording.account.columns)
+
+
+def read_steps(recording: Recording) -> Iterator[Step]:
+    """The steps of a replay's or a simulation's trace."""
+    columns = recording.account.columns
+    position = {column.role: index for index, column in enumerate(columns)}
+    capped = [(int(column.key), column.role) for column in columns if column.kind == "cap_khz"]
+
+    def number(cells: Sequence[Cell], role: str) -> float | None:
+        try:
+            value = parse_number(cells[position[role]], recording.account.decimal_mark)
+        except (KeyError, ValueError):
+            return None
+        return value if 0 <= value < 1e10 else None
+
+    for sample, cells in recording.rows:
+        reason = str(cells[position["reason"]]).strip().lower()
+        yield Step(
+            sample,
+            bool(number(cells, "change")),
+            {cpu: round(khz) for cpu, role in capped if (khz := number(cells, role))},
+            next((known for known in REASONS if known == reason), None),
+            PowerReport(number(cells, "power_estimate_w"), number(cells, "power_forecast_w")),
+            number(cells, "limit_c"),
+            bool(number(cells, "dry_run")),
+        )
