@@ -1,0 +1,1 @@
+"""Fits a simulated board to a recording, and runs the recorded demand on it."""
