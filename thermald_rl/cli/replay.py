@@ -4,7 +4,7 @@ import argparse
 import json
 import textwrap
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, get_args
 
 from thermald_rl.cli.trace_arguments import add_limit_argument, add_trace_arguments, open_trace
 from thermald_rl.errors import InputError
@@ -13,7 +13,8 @@ from thermald_rl.lab.replay.run import Replay
 from thermald_rl.lab.replay.steps import StepWriter
 from thermald_rl.lab.replay.tally import PowerError, Tally
 from thermald_rl.model_file import load_forecaster
-from thermald_rl.settings import Settings
+from thermald_rl.models.horizon import STEPS
+from thermald_rl.settings import PowerSettings, Settings
 from thermald_rl.text import STDIN, printable
 from thermald_rl.traces.recording import Recording
 from thermald_rl.traces.writer import whole_output
@@ -30,21 +31,37 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_limit_argument(parser)
     parser.add_argument("--out", metavar="CSV", help="write each row's decisions and forecasts")
     parser.add_argument("--model", metavar="F", help="a power forecaster from 'train'")
+    parser.add_argument(
+        "--estimator",
+        choices=get_args(PowerSettings.__annotations__["estimator"]),
+        default=PowerSettings().estimator,
+        help="of power from counters",
+    )
+    parser.add_argument(
+        "--ahead",
+        type=int,
+        default=0,
+        metavar="ROWS",
+        help="also write power and IPC this far ahead",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def run(args: argparse.Namespace) -> int:
     if args.out in ("", STDIN):
         raise InputError("--out needs the name of a file.")
+    if not 0 <= args.ahead <= STEPS or (args.ahead and not args.out):
+        raise InputError(f"--ahead takes 1 to {STEPS} rows, and needs --out.")
     forecaster = None if args.model is None else load_forecaster(args.model)
     recording = open_trace(args)
-    replay = Replay(recording, Settings(limit_c=args.limit), forecaster)
+    power = PowerSettings(estimator=args.estimator, steps_ahead=args.ahead)
+    replay = Replay(recording, Settings(limit_c=args.limit, power=power), forecaster)
     tally = Tally(recording.machine)
     with ExitStack() as stack:
         writer = None
         if args.out:
             file = stack.enter_context(whole_output(args.out, (args.trace, args.model)))
-            writer = StepWriter(file, recording)
+            writer = StepWriter(file, recording, ahead=bool(args.ahead))
         for step in replay:
             tally.add(step)
             if writer:

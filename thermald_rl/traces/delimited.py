@@ -12,6 +12,7 @@ from thermald_rl.traces.stamps import is_stamp
 from thermald_rl.traces.table import Line, Row, check_width
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
+TITLE_LINES = 100  # that may stand above a header
 CUT_LINE = "a cut last line"
 _DATE_THEN_TIME = re.compile(r"(?<=\d)[-/.]\d\d?[-/.]\d{1,4}( )(?=\d\d?:\d\d)")
 
@@ -66,7 +67,7 @@ def rows(lines: Iterable[Line], layout: Layout, account: Account, *, strict: boo
             if strict and text[0] != "#" and header_cells(text, delimiter) != header:
                 raise InputError(f"line {number} starts other columns. Split the file there.")
             account.skip("comments and repeated headers", number)
-        elif text[-1] != "\n" and _is_cut(cells, previous, width):
+        elif text[-1] != "\n" and is_cut(cells, previous, width):
             account.skip(CUT_LINE, number)
         elif len(cells) > width and any(cell.strip() for cell in cells[width:]):
             if strict or not previous:
@@ -77,12 +78,15 @@ def rows(lines: Iterable[Line], layout: Layout, account: Account, *, strict: boo
             yield number, cells if len(cells) >= width else cells + [""] * (width - len(cells))
 
 
-def _is_cut(cells: list[str], previous: list[str], width: int) -> bool:
+def is_cut(cells: list[str], previous: list[str], width: int) -> bool:
     """Whether an unfinished line lacks cells, or the last digits of a whole number."""
     if len(cells) != len(previous):
-        return len(cells) < min(width, len(previous))
-    last, before = cells[-1].strip(), previous[-1].strip().partition(".")[0]
-    return last.isdecimal() and len(last) < len(before) and before[: len(last)] == last
+        return len(cells) < min(width, len(previous) or width)
+    last, before = cells[-1].strip(), re.split("[.,]", previous[-1].strip())[0]
+    if not (last.isdecimal() and before.isdecimal() and len(last) < len(before) <= 20):
+        return False
+    # "5" after "49.8" is the start of a number near it; "9" after "10" is not.
+    return abs(int(last.ljust(len(before), "0")) - int(before)) <= int(before) / 4
 
 
 def _too_wide(number: int, count: int, layout: Layout) -> InputError:

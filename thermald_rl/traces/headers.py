@@ -118,19 +118,24 @@ def guess_columns(sources: Sequence[str]) -> list[Column]:
     clustered = {column.kind for column in columns if column.key in ("little", "big")}
     little_clocks = sum(column.role == "freq_khz.little" for column in columns)
     cpus = {"all": 0, "little": 0, "big": little_clocks if little_clocks > 1 else _BIG_CLUSTER_CPU}
-    taken: set[str] = set()
-    # Of a date and a time of day, the second is the clock.
-    order = sorted(range(len(columns)), key=lambda i: sources[i].strip().lower() == "date")
-    for index in order:
-        column = columns[index]
+    dated = sum(column.role == TIME for column in columns) > 1
+    for index, column in enumerate(columns):
         if column.kind in ("freq_khz", "volts", "util") and column.key in cpus:
             detailed = column.key == "all" and column.kind in numbered | clustered
-            role = "" if detailed else f"{column.kind}.{cpus[column.key]}"
-            column = column._replace(role=role)
+            role = f"{column.kind}.{cpus[column.key]}"
+            columns[index] = Column(column.source) if detailed else column._replace(role=role)
+        elif dated and column.source.strip().lower() == "date":
+            columns[index] = Column(column.source)  # the time of day beside it is the clock
+    return without_clashes(columns)
+
+
+def without_clashes(columns: Sequence[Column]) -> list[Column]:
+    """A second sensor of one name gets its column's number. Of other roles, the first stays."""
+    taken: set[str] = set()
+    settled = []
+    for index, column in enumerate(columns):
         if column.role in taken and column.kind in ("temp_c", "power_w"):
             column = column._replace(role=f"{column.role}_{index + 1}")
-        if column.role in taken or not column.role:
-            column = Column(column.source)
-        taken.add(column.role)
-        columns[index] = column
-    return columns
+        settled.append(Column(column.source) if column.role in taken else column)
+        taken.update(filter(None, [column.role]))
+    return settled

@@ -18,7 +18,14 @@ _NOT_CPU_SENSOR = re.compile(
     r"gpu|gfx|npu|vpu|pmic|ambient|room|board|diode|case|skin|sink|nvme|ssd|hdd|disk|drive|wifi"
     r"|iwl|bat|charg|ddr|dram|mem|drc|cam|pch|fan|water|inlet|outside|composite|rp1|adc"
 )
-_CPU_SENSOR = re.compile(r"cpu|core|cluster|package|pkg|tctl|tdie|tccd|k10|soc(?!\d)|^temp\d+$")
+# As the daemon chooses: the CPUs' own sensors, and failing those the chip's.
+_CPU_SENSORS = (
+    re.compile(
+        r"cpu|core|cluster|package|pkg|tctl|tdie|tccd|k10|^temp\d+$"
+        rf"|{_LITTLE.pattern}|{_BIG.pattern}"
+    ),
+    re.compile(r"soc|^tj"),
+)
 # From the best rail to follow. Within a rank, rails are taken not to overlap.
 _CPU_RAILS = (
     re.compile(r"package|pkg"),
@@ -96,12 +103,8 @@ def _policies(keys: Mapping[str, list[str]], table: Table) -> tuple[Policy, ...]
 
 def _controlling(names: Sequence[str]) -> set[str]:
     possible = [name for name in names if not _NOT_CPU_SENSOR.search(name.lower())]
-    named = [
-        name
-        for name in possible
-        if any(pattern.search(name.lower()) for pattern in (_CPU_SENSOR, _LITTLE, _BIG))
-    ]
-    return set(named or possible)
+    ranks = ({name for name in possible if rank.search(name.lower())} for rank in _CPU_SENSORS)
+    return next(filter(None, ranks), set(possible))
 
 
 def _followed(names: Sequence[str]) -> set[str]:

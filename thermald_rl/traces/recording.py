@@ -57,6 +57,9 @@ def open_recording(
         _check(table, account, period_s)
     account.columns = table.columns
     account.machine = table.machine or infer_machine(table)
+    sensors = account.machine.sensors
+    if sensors and not any(sensor.controls for sensor in sensors):
+        account.note("no temperature is named as the CPU's: if one is, --map it to temp_c.cpu")
     rows = _rows(SampleReader(table, account, period_s), account)
     return Recording(account.machine, rows, account, bool(table.machine or table.range_khz))
 

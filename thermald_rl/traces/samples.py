@@ -169,8 +169,8 @@ class SampleReader:
                 power_w[rail] = joules / max(time_s - self._last_s, 1e-6)
         self._last_s = time_s
         util = found.get("util", EMPTY)
-        if util and max(util.values()) > 1:
-            util = {cpu: min(share, 1.0) for cpu, share in util.items()}
+        if util and (max(util.values()) > 1 or min(util.values()) < 0):
+            util = {cpu: min(max(share, 0.0), 1.0) for cpu, share in util.items()}
         freq_khz = _whole(found.get("freq_khz"))
         return Sample(
             time_s,

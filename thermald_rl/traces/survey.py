@@ -9,17 +9,16 @@ from thermald_rl.errors import InputError
 from thermald_rl.traces.mapping import MAPPED
 from thermald_rl.traces.numbers import find_decimal_mark, is_blank, parse_number, split_unit
 from thermald_rl.traces.stamps import is_stamp
-from thermald_rl.traces.table import HEAD_ROWS, TIME, Cell, Column, Table
+from thermald_rl.traces.table import HEAD_CELLS, HEAD_ROWS, TIME, Cell, Column, Table
 from thermald_rl.traces.units import DATE, KINDS, settle, unit_named
 
-_HEAD_CELLS = 64 * HEAD_ROWS
 _PLACEHOLDER_NAME = re.compile(r"pmic", re.IGNORECASE)
 _PLACEHOLDERS_C = (50.0, 70.0, 100.0)  # what drivers give for a PMIC that has only alarms
 
 
 def survey(table: Table) -> tuple[Table, str | None]:
     """The table with a unit for each column in use, and its decimal mark if any number shows it."""
-    head = list(islice(table.rows, min(HEAD_ROWS, _HEAD_CELLS // max(len(table.columns), 1))))
+    head = list(islice(table.rows, min(HEAD_ROWS, HEAD_CELLS // max(len(table.columns), 1))))
     if not head:
         raise InputError("it has no rows of readings.")
     mark = find_decimal_mark(cell for _, cells in head for cell in cells)

@@ -1,8 +1,7 @@
 """What every importer makes of its format: named columns, and rows of cells as written."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, islice
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from thermald_rl.errors import InputError
@@ -11,13 +10,13 @@ from thermald_rl.records import Machine
 MAX_COLUMNS = 4096
 MAX_CPU = 8191
 HEAD_ROWS = 1000  # rows of a foreign log that may be consulted for its columns and their units
+HEAD_CELLS = 64 * HEAD_ROWS  # so fewer rows of a wide one
 TIME = "time_s"
 MISSING = math.nan
 
 Cell = str | float
 Line = tuple[int, str]  # its number, from 1, and its text
 Row = tuple[int, Sequence[Cell]]  # its line's number, and one cell for each column
-Record = tuple[int, Mapping[str, Cell]]  # its line's number, and its cells by column
 
 
 class Column(NamedTuple):
@@ -47,22 +46,3 @@ class Table(NamedTuple):
 def check_width(count: int) -> None:
     if count > MAX_COLUMNS:
         raise InputError(f"it has more than {MAX_COLUMNS} columns. Keep only those you need.")
-
-
-def from_records(records: Iterable[Record], describe: Callable[[str], Column]) -> Table:
-    """The table of a format that names each value: its columns are those of the first records."""
-    records = iter(records)
-    head: list[Record] = []
-    names: dict[str, None] = {}
-    cells = 0
-    for record in islice(records, HEAD_ROWS):
-        head.append(record)
-        names.update(dict.fromkeys(record[1]))
-        check_width(len(names))
-        if (cells := cells + len(record[1])) > 64 * HEAD_ROWS:
-            break
-    rows = (
-        (number, [record.get(name, MISSING) for name in names])
-        for number, record in chain(head, records)
-    )
-    return Table([describe(name) for name in names], rows)

@@ -31,7 +31,7 @@ KINDS = {
     "freq_khz": _FREQUENCY,
     "ceiling_khz": _FREQUENCY,
     "volts": Kind({"V": 1.0, "mV": 1e-3, "uV": 1e-6}, 0.1, 5.0, by_cpu=True),
-    "util": Kind({"share": 1.0, "%": 0.01}, 0.0, 1.5, by_cpu=True),  # rounding passes 1 a little
+    "util": Kind({"share": 1.0, "%": 0.01}, -1e-3, 1.5, by_cpu=True),  # rounding passes 0 and 1
     "count": _COUNT,
     "cycles": _COUNT._replace(by_cpu=True),
     "instructions": _COUNT._replace(by_cpu=True),

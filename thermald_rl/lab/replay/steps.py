@@ -27,9 +27,10 @@ class Step(NamedTuple):
 class StepWriter:
     """Writes the decisions, then the readings, so that the file is a trace in its own right."""
 
-    def __init__(self, file: TextIO, recording: Recording) -> None:
+    def __init__(self, file: TextIO, recording: Recording, ahead: bool = False) -> None:
         machine = recording.machine
         self._cpus = [policy.cpu for policy in machine.policies]
+        self._ahead = ahead
         decided = [
             "change",
             "power_estimate_w",
@@ -39,6 +40,7 @@ class StepWriter:
             "reason",
             "limit_c",
             "dry_run",
+            *(("power_ahead_w", "ipc_ahead") if ahead else ()),
         ]
         columns = recording.account.columns
         read = [c.role for c in columns if c.kind in KINDS and c.kind not in (TIME, "throttled")]
@@ -57,6 +59,7 @@ class StepWriter:
             step.reason,
             step.limit_c,
             int(step.dry_run),
+            *((power.ahead_w, power.ahead_ipc) if self._ahead else ()),
         )
         self._writer.write(step.sample, cells)
 

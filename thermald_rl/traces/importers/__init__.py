@@ -8,7 +8,18 @@ from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 from thermald_rl.traces.account import Account
-from thermald_rl.traces.importers import generic, native, perf, tegrastats
+from thermald_rl.traces.importers import (
+    armbian,
+    bcmstat,
+    generic,
+    native,
+    perf,
+    stressberry,
+    stui,
+    tegrastats,
+    turbostat,
+    vcgencmd,
+)
 from thermald_rl.traces.table import Line, Table
 
 
@@ -20,4 +31,15 @@ class Importer(Protocol):
     ) -> Table | None: ...
 
 
-IMPORTERS: tuple[Importer, ...] = (native, tegrastats, perf, generic)
+IMPORTERS: tuple[Importer, ...] = (
+    native,
+    tegrastats,
+    turbostat,
+    bcmstat,
+    armbian,
+    stressberry,
+    stui,
+    vcgencmd,
+    perf,
+    generic,
+)

@@ -12,7 +12,6 @@ from thermald_rl.traces.stamps import is_stamp
 from thermald_rl.traces.table import TIME, Column, Line, Table, check_width
 
 NAME = "delimited table"
-_TITLE_LINES = 100
 _ROWS_CHECKED = 5
 _CELLS_JUDGED = 64
 _RULER = re.compile(r"[-=+|_:,;\s]*")
@@ -35,9 +34,9 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
 
 def find_layout(head: Sequence[Line]) -> Layout | None:
     """The likeliest header: with most known names, then as wide as the rows below, then widest."""
-    lines = [line for line in head[: 2 * _TITLE_LINES] if not _RULER.fullmatch(line[1])]
+    lines = [line for line in head[: 2 * delimited.TITLE_LINES] if not _RULER.fullmatch(line[1])]
     best: tuple[tuple[int, ...], Layout] | None = None
-    for position, (number, text) in enumerate(lines[:_TITLE_LINES]):
+    for position, (number, text) in enumerate(lines[: delimited.TITLE_LINES]):
         below = [line for line in lines[position + 1 :] if line[1][0] != "#"][:_ROWS_CHECKED]
         for delimiter in DELIMITERS:
             header = header_cells(text, delimiter)
@@ -85,7 +84,7 @@ def _fit(
 
 def _headerless(head: Sequence[Line]) -> Layout | None:
     """Rows of numbers alone. Their columns are named 1, 2, ..."""
-    lines = [line for line in head[:_TITLE_LINES] if line[1][0] != "#"][:_ROWS_CHECKED]
+    lines = [line for line in head[: delimited.TITLE_LINES] if line[1][0] != "#"][:_ROWS_CHECKED]
     for delimiter in DELIMITERS:
         rows = [header_cells(text, delimiter) for _, text in lines]
         numeric = all(holds_data(row) and not _is_header(row[:1]) for row in rows)

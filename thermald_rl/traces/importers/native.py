@@ -15,11 +15,10 @@ from thermald_rl.traces.table import TIME, Column, Line, Table, check_width
 from thermald_rl.traces.units import KINDS
 
 NAME = "thermald-rl trace"
-_TITLE_LINES = 100
 # What a controller made of each row, and who overrode it.
 _OUTCOME = re.compile(
     r"(overridden|cap_khz)\.\d{1,4}|change|reason|limit_c|dry_run"
-    r"|power_(estimate|forecast)_w(\.\w+)?"
+    r"|ipc_ahead|power_(estimate|forecast|ahead)_w(\.\w+)?"
 )
 
 
@@ -47,7 +46,7 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
 
 
 def _find_header(head: Sequence[Line]) -> delimited.Layout | None:
-    for number, text in head[:_TITLE_LINES]:
+    for number, text in head[: delimited.TITLE_LINES]:
         if TIME not in text.lower():
             continue
         for delimiter in delimited.DELIMITERS:

@@ -1,4 +1,4 @@
-"""`perf stat -I`, as text or with `-x`, summed or by CPU, core or socket."""
+"""`perf stat -I`, as text or with `-x` or `-j`, summed or by CPU, core or socket."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -8,16 +8,15 @@ from typing import NamedTuple
 from thermald_rl.traces.account import Account
 from thermald_rl.traces.delimited import split
 from thermald_rl.traces.headers import event_name
+from thermald_rl.traces.named import Record, from_records
 from thermald_rl.traces.numbers import find_decimal_mark, parse_number
 from thermald_rl.traces.table import (
     MISSING,
     TIME,
     Column,
     Line,
-    Record,
     Table,
     check_width,
-    from_records,
 )
 from thermald_rl.traces.units import JOULES
 
@@ -31,6 +30,7 @@ _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\xa0\u202f ](?=\d{3}(?!\d))")
 _UNITS = ("joules", "msec", "mib", "ns", "us", "ms", "mb", "bytes", "c", "'c", "rpm")
 _KNOWN_EVENT = re.compile(r"cycles|instructions|clock|energy|cache|branch|faults|^r[0-9a-f]+$")
 _PMU = re.compile(r"(?:cpu|armv\d)\w*/([\w.-]+)/\w*")
+_JSON_FIELD = re.compile(r'"([a-z-]+)" ?: "?([^",}]*)(?=[",}])')
 _MODIFIERS = re.compile(r":[ukhpPGH]+$")
 
 
@@ -50,13 +50,13 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
         return None
     mark = find_decimal_mark(count.value for count in counts) or "."
     number = partial(parse_number, decimal_mark=mark)
-    return from_records(_records(lines, number, account), _column)
+    return from_records(_records(lines, number, account), _column, account)
 
 
 def _parse(text: str) -> _Count | None:
     start = _START.match(text)
     if start is None:
-        return None
+        return _parse_json(text) if text.startswith("{") else None
     rest = _NOT_COUNTED.sub("nan", text[start.end() : start.end() + 1000])
     as_text = start[2][0] == " "
     if as_text:
@@ -79,6 +79,16 @@ def _parse(text: str) -> _Count | None:
     if len(fields) < 2 or not _VALUE.fullmatch(fields[0]) or not fields[1][:1].isalpha():
         return None
     return _Count(start[1].replace(",", "."), cpu and cpu[1], fields[0], fields[1])
+
+
+def _parse_json(text: str) -> _Count | None:
+    """Leniently: some versions of perf write lines that no JSON parser takes."""
+    fields = dict(_JSON_FIELD.findall(_NOT_COUNTED.sub("nan", text[:1000])))
+    stamp, value = fields.get("interval", ""), fields.get("counter-value", "")
+    cpu = _CPU.fullmatch("CPU" + fields.get("cpu", ""))
+    if _START.match(stamp + " ") and _VALUE.fullmatch(value) and "event" in fields:
+        return _Count(stamp, cpu and cpu[1], value, fields["event"])
+    return None
 
 
 def _records(

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from thermald_rl.traces.account import Account
 from thermald_rl.traces.delimited import CUT_LINE
+from thermald_rl.traces.named import Record, from_records
 from thermald_rl.traces.stamps import is_stamp
-from thermald_rl.traces.table import TIME, Cell, Column, Line, Record, Table, from_records
+from thermald_rl.traces.table import TIME, Cell, Column, Line, Table
 
 NAME = "tegrastats"
 _START = re.compile(r"\bRAM \d+/\d+ ?MB", re.IGNORECASE)
@@ -22,7 +23,7 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
     if first is None:
         return None
     clusters = _clusters(first)
-    table = from_records(_records(lines, clusters, account), _column)
+    table = from_records(_records(lines, clusters, account), _column, account)
     return table._replace(clusters=clusters)
 
 
