@@ -55,11 +55,11 @@ class Signals:
             share = sum(busy) * speed_khz * capacity_per_khz
             work += share
             saturated = max(busy) >= SATURATED_UTIL
-            if last_khz and speed_khz != last_khz:
-                # Otherwise the kernel's governor moved the clock, and it follows the workload.
-                capped = not context.dry_run and cap_khz != self._cap_khz[cpu]
-                if capped or (saturated and self._saturated[cpu]):
-                    moved += share * math.log(speed_khz / last_khz)
+            # Under partial load the kernel's governor moves the clock, and it follows the workload.
+            if last_khz and saturated and self._saturated[cpu]:
+                moved += share * math.log(speed_khz / last_khz)
+            elif last_khz and not context.dry_run:
+                moved += share * math.log(cap_khz / self._cap_khz[cpu])
             self._speed_khz[cpu], self._saturated[cpu] = speed_khz, saturated
         self._cap_khz = context.cap_khz
         if moved and math.isfinite(work):

@@ -1,4 +1,4 @@
-"""The paper's baselines. Each compares the first and the last `size` rows, as `symmetric_kl` does."""
+"""The paper's baselines. Like `symmetric_kl`, each compares the first and last `size` rows."""
 
 import numpy as np
 

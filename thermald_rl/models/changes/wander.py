@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 LAG = 6
 MEMORY = 128
-MOST_CORRELATION = 3.0
+MOST_GROWTH = 3.0  # from 1 sample to LAG. A random walk's is 2.4, so more than this is steps
 
 
 def median(values: Sequence[float]) -> float:
@@ -28,4 +28,4 @@ class Wander:
     def share(self) -> float:
         """Of the level. Correlated noise counts for more: a window holds few independent draws."""
         near, far = median(self._near), median(self._far)
-        return far * min(max(far / near, 1.0), MOST_CORRELATION) if near else far
+        return near * min(far / near, MOST_GROWTH) ** 2 if far > near > 0 else min(far, near)

@@ -1,0 +1,1 @@
+"""Scores the change detectors: `python -m tools.bench_changes`."""
