@@ -3,6 +3,7 @@
 from thermald_rl.control import learner, placement
 from thermald_rl.control.changes import METHODS, ChangeDetector
 from thermald_rl.control.lanes import InlineLane, LaneFactory
+from thermald_rl.control.limiter import PredictiveLimiter
 from thermald_rl.control.parts import Parts
 from thermald_rl.control.power import Forecaster, Power
 from thermald_rl.records import Machine
@@ -22,4 +23,5 @@ def build_parts(
         detector=ChangeDetector(machine, method, lanes) if method else None,
         learner=learner.build(machine, settings, seed),
         placer=placement.build(machine, settings),
+        limiter=PredictiveLimiter(machine, settings, lanes),
     )

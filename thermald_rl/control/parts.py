@@ -47,6 +47,9 @@ class PowerModel(Remembers, Protocol):
     def heat_by_step(self, policy: int) -> Sequence[float]:
         """What the present load would draw under a cap at each of the policy's steps."""
 
+    def full_heat_by_step(self, policy: int) -> Sequence[float]:
+        """The same, were every CPU of the policy busy."""
+
     def outlook(self, steps: int) -> Sequence[float]:
         """The load forecast for the next samples, as a ratio to the present one."""
 
