@@ -8,6 +8,7 @@ from thermald_rl.records import Frame, Sample
 
 MAX_LIVE = 16  # a sender beyond these is ordinary load, and keeps its headroom as such
 MAX_REPORTED = 32
+MAX_FRAMES = 32  # of one sample that are learned from; the latest
 MAX_PIDS = 8  # of one application
 # Silence after which an application has gone: some periods, within these bounds.
 GONE_PERIODS = 4
@@ -32,8 +33,8 @@ class Application:
         self.late_frames = 0
         self.usual_wait_s = 0.0  # the longest recent one between frames that were on time
         self.pace: float | None = None  # the rate over its target, in the latest window
-        self._window_s = frame.time_s
-        self._window_frames = -1
+        self._window_s: float | None = None
+        self._window_frames = 0
         self._owed_frames = 0.0
 
     def add(self, frame: Frame) -> None:
@@ -46,10 +47,17 @@ class Application:
         else:
             wait_s = frame.time_s - self.last.time_s
             self.usual_wait_s = max(wait_s, self.usual_wait_s * WAIT_FADE)
-        if frame.time_s - self._window_s >= RATE_WINDOW_S:
-            self._close_window(frame)
-        self._window_frames += 1
         self.last = frame
+
+    def close_sample(self) -> None:
+        """A window runs from one sample's last frame to another's, so it holds whole batches."""
+        self._window_frames += len(self.new)
+        if self._window_s is not None:
+            window_s = self.last.time_s - self._window_s
+            if window_s < RATE_WINDOW_S:
+                return
+            self._judge_window(window_s * self.last.target_fps, self._window_frames)
+        self._window_s, self._window_frames = self.last.time_s, 0
 
     def gone(self, now_s: float) -> bool:
         silence_s = now_s - self.last.time_s
@@ -57,22 +65,18 @@ class Application:
             MAX_GONE_S, GONE_PERIODS / self.last.target_fps
         )
 
-    def restart_window(self, now_s: float) -> None:
-        self.pace = None
-        self._window_s, self._window_frames, self._owed_frames = now_s, -1, 0.0
+    def restart_window(self) -> None:
+        self.pace, self._window_s, self._owed_frames = None, None, 0.0
 
-    def _close_window(self, frame: Frame) -> None:
-        """The window runs from one arrival to another, so that it holds whole batches."""
-        due = (frame.time_s - self._window_s) * frame.target_fps
-        made = self._window_frames + 1
+    def _judge_window(self, due: float, made: int) -> None:
         self.pace = made / due
-        if frame.busy_s is None:
-            # One frame of credit absorbs the jitter of the window's ends.
-            owed = max(-1.0, self._owed_frames + due * (1 - RATE_TOLERANCE) - made)
+        if self.last.busy_s is None:
+            # Credit for one usual wait absorbs the jitter of the window's ends.
+            credit = max(1.0, self.usual_wait_s * self.last.target_fps)
+            owed = max(-credit, self._owed_frames + due * (1 - RATE_TOLERANCE) - made)
             late = max(0, int(owed))
             self.late_frames += min(late, made)
             self._owed_frames = owed - late
-        self._window_s, self._window_frames = frame.time_s, -1
 
 
 class Applications:
@@ -85,13 +89,15 @@ class Applications:
         for application in tuple(self.live.values()):
             application.new = []
             if sample.gap:
-                application.restart_window(sample.time_s)
+                application.restart_window()
         for frame in sample.frames:
             sender = self.live.get(frame.name) or self._admit(frame)
             if sender is not None and 0 < frame.target_fps < inf:
                 sender.add(frame)
         for application in tuple(self.live.values()):
-            if not application.new and application.gone(sample.time_s):
+            if application.new:
+                application.close_sample()
+            elif application.gone(sample.time_s):
                 del self.live[application.name]
 
     def pids(self) -> set[int]:

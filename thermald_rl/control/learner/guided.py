@@ -7,7 +7,8 @@ from thermald_rl.control.learner.clock import Clock
 from thermald_rl.control.learner.memory import Memory
 from thermald_rl.control.learner.others import Others
 from thermald_rl.control.learner.pacer import KNOWN_FRAMES, SETTLED_FRAMES, Pacer, Switches, Tally
-from thermald_rl.control.learner.stream import PERIOD_S, Stream
+from thermald_rl.control.learner.stream import Stream
+from thermald_rl.control.learner.timing import PERIOD_S
 from thermald_rl.control.parts import Context, Proposal, State
 from thermald_rl.control.reports import LearnerReport
 from thermald_rl.records import Machine, Sample
@@ -37,19 +38,19 @@ class GuidedLearner:
         for stream in self._streams.values():
             stream.observe(sample, context)
         if others.block_ended:
-            others.judge(sample, context, self._locate())
+            others.judge(sample, context, self._locate(sample.time_s))
         if not self._streams:
-            return others.proposal()
+            return others.proposal(context)
 
         wanted: dict[int, int] = {}
-        period_s, frame_s = PERIOD_S, 0.0
+        period_s, patience_s = PERIOD_S, 0.0
         for stream in self._streams.values():
             for cpu, step in stream.need(sample.time_s).items():
                 if step > wanted.get(cpu, -1):
                     wanted[cpu] = step
             period_s = min(period_s, stream.period_s)
-            frame_s = max(frame_s, 1 / stream.application.last.target_fps)
-        return Proposal(others.caps(wanted, frame_s), period_s)
+            patience_s = max(patience_s, stream.patience_s)
+        return Proposal(others.caps(context, wanted, patience_s), period_s)
 
     def report(self) -> LearnerReport:
         return LearnerReport(
@@ -63,7 +64,7 @@ class GuidedLearner:
 
     def dump(self) -> State:
         for stream in self._streams.values():
-            stream.leave()
+            stream.remember()
         return self._memory.dump()
 
     def load(self, state: State) -> None:
@@ -72,8 +73,8 @@ class GuidedLearner:
     def _follow_applications(self) -> None:
         live = self._applications.live
         for name in self._streams.keys() - live.keys():
-            self._streams[name].leave()
-        clock = next(iter(self._others.loads.values())).clock
+            self._streams[name].remember()
+        clock = self._others.largest
         self._streams = {
             name: self._streams.get(name) or Stream(application, clock, self._new_pacer)
             for name, application in live.items()
@@ -82,18 +83,18 @@ class GuidedLearner:
     def _new_pacer(self, name: str, clock: Clock) -> Pacer:
         return Pacer(name, clock, self._memory, self._switches, self._tally)
 
-    def _locate(self) -> dict[int, float]:
+    def _locate(self, now_s: float) -> dict[int, float]:
         """By policy, the share of time that frames account for."""
         claimed: dict[int, float] = {}
         for stream in self._streams.values():
-            stream.locate(self._others)
+            stream.locate(now_s, self._others)
             for clock in stream.footprint.used:
-                claimed[clock.cpu] = max(claimed.get(clock.cpu, 0.0), stream.duty)
+                claimed[clock.cpu] = max(claimed.get(clock.cpu, 0.0), stream.claim)
         return claimed
 
     def _stage(self) -> Literal["explore", "explore-exploit", "exploit"]:
         """That of the application least known."""
-        pacers = [stream.pacer for stream in self._streams.values()]
+        pacers = [stream.timing and stream.timing.pacer for stream in self._streams.values()]
         frames = min((p.phase.frames if p and p.phase else 0 for p in pacers), default=0)
         if frames < SETTLED_FRAMES:
             return "explore"

@@ -81,10 +81,11 @@ class KeyFrames:
             return False
         alike = [(at, size) for at, size in self._heavy if size > excess / 2]
         self._heavy.append((index, excess))
-        if alike and MIN_PERIOD <= index - alike[-1][0] <= MAX_PERIOD:
-            at, size = alike[-1]
-            self.pattern = Pattern(index - at, (size + excess) / 2)
-            self._last_key, self._misses = index, 0
+        if len(alike) >= 2:  # three, evenly spaced: a heavy tail seldom does that by chance
+            (first, _), (second, size) = alike[-2:]
+            if MIN_PERIOD <= index - second == second - first <= MAX_PERIOD:
+                self.pattern = Pattern(index - second, (size + excess) / 2)
+                self._last_key, self._misses = index, 0
         return False
 
     def cut(self, index: int) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 
 from thermald_rl.control.learner.key_frames import MAX_PERIOD, Pattern
-from thermald_rl.control.learner.phase import MAX_STATES, TAIL_LENGTH, Phase
+from thermald_rl.control.learner.phase import STATES, TAIL_LENGTH, Phase
 from thermald_rl.control.parts import State
 
 VERSION = 1
@@ -105,8 +105,7 @@ def _fit(entry: Remembered) -> bool:
         and all(
             phase.model.sound()
             and len(phase.tail) <= TAIL_LENGTH
-            and len(phase.table) <= MAX_STATES
-            and all(step >= 0 for row in phase.table.values() for step in row)
+            and all(state in STATES and row[0] >= 0 for state, row in phase.table.items())
             for phase in entry.phases
         )
     )

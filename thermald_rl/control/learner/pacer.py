@@ -9,7 +9,7 @@ from typing import NamedTuple
 from thermald_rl.control.learner.clock import Clock
 from thermald_rl.control.learner.key_frames import KeyFrames
 from thermald_rl.control.learner.memory import LEVEL_VARIANCE, Memory
-from thermald_rl.control.learner.phase import CAUTION, RISK, Phase
+from thermald_rl.control.learner.phase import CAUTION, Phase
 from thermald_rl.models.frame_time import OUTLIER, USUAL_SCALING, FrameTime
 
 FIRST_FRAMES = 3  # at full speed, to see what an application is like
@@ -21,9 +21,11 @@ HINTED_ALARM = 2.5  # when the change detector has fired too
 LEVEL_FRAMES = 5  # the latest of a run, which give the new phase's level
 INHERITED_NOISE_FRAMES = 12
 SETTLED_FRAMES = 24  # after which a phase is near its own speed, and can be recognised or stored
+EXPLORE_FRAMES = 10
 KNOWN_FRAMES = 100
 CHORE_FRAMES = 50  # between bouts of housekeeping
-TAIL_DEVIATIONS = 2.0
+KEY_DEVIATIONS = 2.0
+TAIL_DEVIATIONS = 3.0
 QUIETER = 0.6  # a phase with less than this of the last one's noise drops its tail
 
 
@@ -47,7 +49,7 @@ class Seen(NamedTuple):
     time: float
     slowness: float
     excess: float  # over the forecast
-    step: int | None  # None where the frame teaches nothing about any one step
+    clean: bool  # it ran at one known clock, of the learner's choosing
 
 
 class Pacer:
@@ -62,7 +64,6 @@ class Pacer:
         self.keys = KeyFrames(copy(self._past.keys))
         self.trusted = True
         self.step = clock.top
-        self._state = 0
         self._rise = self._fall = 0.0
         # Frames that may be the start of a heavier or a lighter phase.
         self.rising: list[Seen] = []
@@ -71,12 +72,12 @@ class Pacer:
         self._recalled = False
         self._inherited_noise = 0.0
 
-    def update(self, time: float, slowness: float, blur: float, step: int | None) -> None:
+    def update(self, time: float, slowness: float, blur: float) -> None:
         """Take in a frame. Unless `trusted`, the forecast follows it but nothing is learned."""
         self.count += 1
         phase = self.phase
         if phase is None:
-            self.rising.append(Seen(self.count, time, slowness, 0.0, None))
+            self.rising.append(Seen(self.count, time, slowness, 0.0, False))
             if len(self.rising) >= FIRST_FRAMES:
                 self._begin(self.rising)
             return
@@ -87,10 +88,10 @@ class Pacer:
         self._rise += surprise - SLACK
         self._fall -= surprise + SLACK
         if self._rise > 0 or self._fall > 0 or self.rising or self._falling:
-            self._watch(Seen(self.count, time, slowness, excess, step), phase)
+            self._watch(Seen(self.count, time, slowness, excess, not blur), phase)
         elif self.trusted:
             self._rise = self._fall = 0.0
-            self._learn(phase, time, step)
+            self._learn(phase, time, slowness, not blur)
         else:
             self._rise = self._fall = 0.0
 
@@ -98,7 +99,7 @@ class Pacer:
         if trusted != self.trusted:
             self.remember()
             self.trusted, self._age = trusted, 0
-            self.rising = [seen._replace(step=None, excess=0.0) for seen in self.rising]
+            self.rising = [seen._replace(clean=False, excess=0.0) for seen in self.rising]
 
     def hint(self) -> None:
         """The change detector has fired: less evidence from the frames will do."""
@@ -110,8 +111,8 @@ class Pacer:
     def choose(self) -> int:
         """The step for ordinary frames."""
         if self.phase is not None:
-            self._state = self.phase.state()
-            self.step = self.phase.choose(self.clock.slowness, self.step, self._state)
+            exploring = self._switches.table and self._age >= EXPLORE_FRAMES
+            self.step = self.phase.choose(self.clock.slowness, self.step, exploring)
         return self.step
 
     def step_within(self, time: float) -> int:
@@ -157,27 +158,25 @@ class Pacer:
                 self._learn_slow(phase, held)
 
     def _learn_slow(self, phase: Phase, seen: Seen) -> None:
-        step = seen.step
-        if seen.excess > TAIL_DEVIATIONS * sqrt(phase.model.noise_variance):
-            if self._switches.key_frames and self.keys.unforeseen(seen.number, seen.excess):
-                return
+        deviations = seen.excess / sqrt(phase.model.noise_variance)
+        heavy = deviations > KEY_DEVIATIONS and self._switches.key_frames
+        if heavy and self.keys.unforeseen(seen.number, seen.excess):
+            return
+        if deviations > TAIL_DEVIATIONS:
             phase.add_to_tail(seen.excess)
-            if seen.excess > phase.margin():
-                step = None if seen.time > 0 and not self.keys.pattern.hits else step
-        self._learn(phase, seen.time, step)
+        self._learn(phase, seen.time, seen.slowness, seen.clean and deviations <= TAIL_DEVIATIONS)
 
-    def _learn(self, phase: Phase, time: float, step: int | None) -> None:
+    def _learn(self, phase: Phase, time: float, slowness: float, clean: bool) -> None:
         phase.frames += 1
         phase.tail_frames += 1
         self._age += 1
-        if step is not None and self._switches.table:
-            phase.pay(self._state, step, RISK if time <= 0 else -1.0)
+        if clean and self._switches.table:
+            phase.pay(slowness, time > 0)
             self._tally.updates += 1
         if self._age == SETTLED_FRAMES:
             self._settle(phase)
         elif self._age % CHORE_FRAMES == 0:
-            phase.pardon(CHORE_FRAMES)
-            phase.add_to_tail(0.0)  # old entries leave as new ones come
+            phase.fade(CHORE_FRAMES)
             if phase.model.noise_variance < QUIETER**2 * self._inherited_noise:
                 phase.tail, phase.tail_frames, self._inherited_noise = [], 0, 0.0
 
@@ -186,7 +185,7 @@ class Pacer:
         model = phase.model
         known = None if self._recalled else self._recall(model.level, model.anchor, 0.0)
         if known is not None:
-            phase.frames, phase.table = known.frames, known.table
+            phase.frames = known.frames
         self.remember()
 
     def _recall(self, time: float, slowness: float, variance: float) -> Phase | None:
@@ -213,6 +212,7 @@ class Pacer:
             phase = Phase(FrameTime(time, slowness, noise, variance, scaling))
             if last is not None:
                 phase.model.noise_frames = INHERITED_NOISE_FRAMES
+                phase.table = dict(last.table)
         if last is not None and last.tail_frames > phase.tail_frames:
             phase.tail, phase.tail_frames = last.tail, last.tail_frames
         self._inherited_noise = noise

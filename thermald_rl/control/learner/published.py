@@ -33,7 +33,7 @@ class PublishedLearner:
         self._applications = Applications()
         self._others = Others(machine, settings.tolerated_slowdown)
         self._clocks = [load.clock for load in self._others.loads.values()]
-        fastest = max(self._clocks, key=lambda clock: clock.capacity)
+        fastest = self._others.largest
         self._actions = [
             {
                 clock.cpu: clock.step_for(clock.top_khz * khz // fastest.top_khz)
@@ -57,13 +57,13 @@ class PublishedLearner:
         if not live:
             if was_live:
                 self._reset()
-            return others.proposal()
+            return others.proposal(context)
         if context.change:
             self._reset()
         self._observe(sample, context)
         if self._interval.frames >= FREQUENCY_INTERVAL:
             self._decide(context)
-        return Proposal(others.caps(self._actions[self._action], 1.0), PERIOD_S)
+        return Proposal(others.caps(context, self._actions[self._action], 1.0), PERIOD_S)
 
     def report(self) -> LearnerReport:
         return LearnerReport(
