@@ -20,6 +20,7 @@ Celsius = Annotated[float, Meta(ge=-60, le=200)]
 Watts = Annotated[float, Meta(ge=0, le=1000)]
 Seconds = Annotated[float, Meta(ge=0, le=100_000)]
 Kilohertz = Annotated[int, Meta(ge=10_000, le=20_000_000)]
+State = Annotated[int, Meta(ge=0, le=127)]
 Millivolts = Annotated[float, Meta(ge=300, le=2000)]
 
 
@@ -62,6 +63,7 @@ class Trip(_Data, frozen=True):
     temp_c: Celsius
     hysteresis_c: Annotated[float, Meta(ge=0, le=50)] = 0.0
     policies: Cpus = ()  # those that the kernel slows here, by first CPU
+    states: dict[Cpu, tuple[State, State]] = {}  # by policy: the least and most steps taken off
 
 
 class Sensor(_Data, frozen=True):
@@ -122,6 +124,7 @@ class Board(_Data, frozen=True):
             _check_among(sensor.name, "cpus", sensor.cpus, tuple(cpus))
             for trip in sensor.trips:
                 _check_among(sensor.name, "policies", trip.policies, self.policies)
+                _check_among(sensor.name, "states", tuple(trip.states), trip.policies)
         for rail in self.rails:
             _check_among(rail.name, "policies", rail.policies, self.policies)
 

@@ -1,11 +1,13 @@
 """Runs a governor on a simulation, and tells what truly happened."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fakesysfs.engine.jobs import INSTANT_S
 from fakesysfs.engine.loop import LOG_PERIOD_S
 from fakesysfs.plant import NOT_YET
 from fakesysfs.simulation import Simulation
@@ -37,13 +39,24 @@ class Outcome(NamedTuple):
         return float(late.mean()) if len(late) else None
 
 
-def play(simulation: Simulation, governor: Governor | None = None) -> Outcome:
-    """Runs the simulation's workload to its end."""
+def play(
+    simulation: Simulation,
+    governor: Governor | None = None,
+    onlooker: Callable[[], object] | None = None,
+) -> Outcome:
+    """Runs the simulation's workload to its end. `onlooker` is called every 0.1 s."""
     before = simulation.plant.world.get("energy_j")[0], simulation.plant.world.get("work_s")[0]
-    due_s = simulation.now_s + FIRST_LOOK_S
-    while governor is not None and due_s < simulation.end_s:
-        simulation.advance(due_s)
-        due_s += governor.act(simulation)
+    began_s, looks = simulation.now_s, 1
+    due_s = math.inf if governor is None else began_s + FIRST_LOOK_S
+    look_s = math.inf if onlooker is None else began_s + LOG_PERIOD_S
+    while (next_s := min(due_s, look_s)) < simulation.end_s + INSTANT_S:
+        simulation.advance(next_s)
+        if governor is not None and due_s < next_s + INSTANT_S:
+            due_s += governor.act(simulation)
+        if onlooker is not None and look_s < next_s + INSTANT_S:
+            onlooker()
+            looks += 1
+            look_s = began_s + looks * LOG_PERIOD_S
     simulation.advance(simulation.end_s)
     return outcome_of(simulation, *before)
 

@@ -117,6 +117,10 @@ class Simulation:
         indices = self.plant.clusters.get(column)
         return [steps[index] for steps, index in zip(self.steps_khz, indices, strict=True)]
 
+    def caps_khz(self) -> list[int]:
+        """As last set, whatever the kernel's own trips add."""
+        return [steps[index] for steps, index in zip(self.steps_khz, self._asked, strict=True)]
+
     def limits_khz(self) -> list[int]:
         """What `scaling_max_freq` reads: the lower of the cap and the kernel's own."""
         return self._khz("cap")
@@ -131,13 +135,13 @@ class Simulation:
     def firmware_throttles(self) -> bool:
         return self.board.firmware is not None and self.true_c > self.board.firmware.start_c
 
-    def read_temperatures(self) -> list[float]:
-        """Lagging, noisy and quantised."""
-        readings = []
+    def read_temperatures(self, noise: random.Random | None = None) -> list[float]:
+        """Lagging, noisy and quantised. An onlooker brings its own `noise`, and changes no run."""
+        readings, gauss = [], (noise or self._noise).gauss
         for sensor, temp_c in zip(
             self.board.sensors, self.plant.sensors.get("lagged_c"), strict=True
         ):
-            noisy_c = temp_c + self._noise.gauss(sensor.offset_c, sensor.noise_c)
+            noisy_c = temp_c + gauss(sensor.offset_c, sensor.noise_c)
             read_c = round(noisy_c / sensor.step_c) * sensor.step_c
             readings.append(read_c if sensor.fixed_c is None else sensor.fixed_c)
         return readings

@@ -1,7 +1,7 @@
 """The kernel's step_wise thermal governor over a zone's passive trips."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from fakesysfs.board import Board, Trip
 
@@ -10,14 +10,30 @@ PASSIVE_POLL_S = 0.1
 IDLE_POLL_S = 1.0
 
 
+class _Binding(NamedTuple):
+    trip: Trip
+    cluster: int
+    least: int
+    most: int
+
+    def clamp(self, state: int) -> int:
+        return min(max(state, self.least), self.most)
+
+
+def _bind(board: Board, trip: Trip, policy: int) -> _Binding:
+    cluster = board.policies.index(policy)
+    deepest = len(board.clusters[cluster].steps_khz) - 1
+    least, most = trip.states.get(policy, (0, deepest))
+    return _Binding(trip, cluster, least, min(most, deepest))
+
+
 class StepWiseZone:
     """A cooling state is the number of steps taken off a policy's top frequency."""
 
     def __init__(self, board: Board, trips: Sequence[Trip], variant: Variant) -> None:
         self._variant = variant
-        self._deepest = [len(cluster.steps_khz) - 1 for cluster in board.clusters]
         self._bindings = [
-            (trip, board.policies.index(policy))
+            _bind(board, trip, policy)
             for trip in trips
             if trip.kind == "passive"
             for policy in trip.policies
@@ -38,23 +54,23 @@ class StepWiseZone:
         trend = None if self._last_c is None else temp_c - self._last_c
         self._last_c = temp_c
         wanted = [0] * len(states)
-        for index, (trip, cluster) in enumerate(self._bindings):
+        for index, (trip, cluster, _, _) in enumerate(self._bindings):
             latched = self._variant == "6.12" and self._hot[index]
             self._hot[index] = temp_c >= trip.temp_c - (trip.hysteresis_c if latched else 0)
-            target = self._target(index, trend, states[cluster], self._deepest[cluster])
+            target = self._target(index, trend, states[cluster])
             self._targets[index] = target
             wanted[cluster] = max(wanted[cluster], target or 0)
         return wanted
 
-    def _target(self, index: int, trend: float | None, state: int, deepest: int) -> int | None:
-        hot, classic = self._hot[index], self._variant == "classic"
+    def _target(self, index: int, trend: float | None, state: int) -> int | None:
+        binding, hot, classic = self._bindings[index], self._hot[index], self._variant == "classic"
         if hot and (trend is None or trend > 0):
-            return min(state + 1, deepest)
+            return binding.clamp(state + 1)
         if trend is not None and trend < 0:
             if not hot:
-                return state - 1 if classic and state > 0 else None
+                return binding.clamp(state - 1) if classic and state > binding.least else None
             if not classic:
-                return min(max(state - 1, 1), deepest)
+                return binding.clamp(max(state - 1, binding.least + 1))
         return self._targets[index]
 
 

@@ -1,19 +1,21 @@
 """The workloads, by name. Each is drawn from a seed and sized to the board."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fakesysfs.board import Board
+from fakesysfs.plant import idle_temperatures
 from fakesysfs.workload import ENDLESS, Application, Jobs, Phase, Workload
 
 Floats = NDArray[np.float64]
 DURATION_S = 240.0
 SCENES = "ABCD"
 PHASE_S = (12.0, 30.0)
+USUAL_LOAD, WARM_C = 0.6, 75.0  # paced threads this busy take a board no further than this
 SLICE_S = 0.02  # unreported partial load comes in pieces this long
 
 
@@ -26,9 +28,14 @@ class _Draw(NamedTuple):
     phases: tuple[Phase, ...]
 
     @property
-    def fast_cores(self) -> int:
-        """How many threads a paced application starts."""
-        return min(4, sum(len(c.cpus) for c in self.board.clusters if c.capacity > 700))
+    def threads(self) -> int:
+        """How many a paced application starts: one to four, as the board can run and cool."""
+        board = self.board
+        fastest = max(board.clusters, key=lambda cluster: cluster.capacity)
+        thread_w = USUAL_LOAD * fastest.dynamic_w(fastest.steps_khz[-1])
+        room_c = WARM_C - idle_temperatures(board)[1] - thread_w * fastest.core.k_per_w
+        cooled = int(room_c / (thread_w * (board.package.k_per_w + board.sink.k_per_w)))
+        return max(1, min(4, cooled, sum(len(c.cpus) for c in board.clusters if c.capacity > 700)))
 
     def every(self, period_s: float) -> Floats:
         return np.arange(np.ceil(self.duration_s / period_s - 1e-9)) * period_s
@@ -66,7 +73,7 @@ def _paced(
         activity=draw.by_scene(release_s, 0.8, 1.1),
         drop_s=release_s + 1 / fps,
     )
-    return Application(name, "frames", weights or (1.0,) * draw.fast_cores, jobs, fps)
+    return Application(name, "frames", weights or (1.0,) * draw.threads, jobs, fps)
 
 
 def _player(draw: _Draw) -> list[Application]:
@@ -210,25 +217,23 @@ def _scenes(
     return tuple(Phase(*span, label) for span, label in zip(spans, labels, strict=True))
 
 
-def recorded_load(
-    board: Board,
-    time_s: Sequence[float] | Floats,
-    load: Sequence[float] | Floats,
-    activity: Sequence[float] | Floats | None = None,
-) -> Workload:
-    """Unreported load that follows a recording.
+def recorded_load(board: Board, time_s: ArrayLike, load: ArrayLike) -> Workload:
+    """Unreported load that follows a recording. What is not done in time is lost.
 
-    `load` is the share of the whole board's capacity asked for in the interval that ends at each
-    time, and `activity` scales the power that this work draws.
+    `load` is what was asked for in the interval that ends at each time: a share of the whole
+    board, or a row with each thread's share of the fastest core.
     """
-    since_s = np.asarray(time_s, float) - time_s[0]
-    release_s = np.arange(0, since_s[-1], SLICE_S)
-    row = np.searchsorted(since_s, release_s, "right")
-    weights = tuple(c.capacity / 1024 for c in reversed(board.clusters) for _ in c.cpus)
-    work_s = np.clip(np.asarray(load)[row], 0, 1) * SLICE_S
-    power = 1.0 if activity is None else np.asarray(activity)[row]
+    times_s, shares = np.asarray(time_s, float), np.clip(np.asarray(load, float), 0, 1)
+    if shares.ndim == 1:
+        shares = np.outer(shares, [c.capacity / 1024 for c in board.clusters for _ in c.cpus])
+    duration_s = float(times_s[-1] - times_s[0])
+    release_s = np.arange(0, duration_s - 1e-9, SLICE_S)
+    rows = np.searchsorted(times_s - times_s[0], release_s + SLICE_S / 2).clip(max=len(times_s) - 1)
     end_s = release_s + SLICE_S
-    jobs = Jobs(release_s, work_s, 0.0, power, end_s, end_s)
-    duration_s = float(since_s[-1])
-    application = Application("recorded", "frames", weights, jobs)
-    return Workload("recorded", duration_s, (application,), (Phase(0, duration_s, SCENES[0]),))
+    applications = tuple(
+        Application(
+            "recorded", "batch", (1.0,), Jobs(release_s, own[rows] * SLICE_S, 0, 1, end_s, end_s)
+        )
+        for own in sorted(shares.T, key=lambda own: -own.mean())
+    )
+    return Workload("recorded", duration_s, applications, (Phase(0, duration_s, SCENES[0]),))

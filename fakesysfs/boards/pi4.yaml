@@ -1,4 +1,5 @@
 # Raspberry Pi 4 without a heat sink, in a closed case.
+# Fitted by tools/fit_boards.py to a recording of a bare board.
 # Every constant is marked: published (device tree, driver or vendor), fitted (to a real
 # recording) or assumed. No figure was measured on a board by this project.
 version: 1
@@ -9,13 +10,13 @@ clusters:
     mv_by_khz:  # steps published, voltages assumed
       {600000: 800, 700000: 810, 800000: 820, 900000: 830, 1000000: 840, 1100000: 855,
        1200000: 870, 1300000: 890, 1400000: 910, 1500000: 930}
-    dynamic_uw_per_mhz_v2: 560  # assumed
-    leakage_w: 0.04  # assumed
-    core: {k_per_w: 5, tau_s: 0.8}  # assumed
-package: {k_per_w: 2.5, tau_s: 4}  # assumed
-sink: {k_per_w: 9.5, tau_s: 80}  # assumed
-base_w: 1.4  # assumed
-ambient_c: 32  # assumed
+    dynamic_uw_per_mhz_v2: 655  # assumed, to give the published 3.4 W from idle to stress
+    leakage_w: 0.042  # fitted
+    core: {k_per_w: 4.54, tau_s: 0.93}  # fitted
+package: {k_per_w: 2.99, tau_s: 9.49}  # fitted
+sink: {k_per_w: 6.9, tau_s: 230}  # fitted, then doubled for the case, which is assumed
+base_w: 2.96  # fitted
+ambient_c: 26.5  # fitted
 fan_stopped_factor: 1.3  # assumed: there is no fan, so a covered vent
 firmware: {start_c: 80, full_c: 85}  # published; the straight line between them is assumed
 sensors:

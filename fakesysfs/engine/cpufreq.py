@@ -8,15 +8,37 @@ PERFORMANCE, ONDEMAND, SCHEDUTIL, POWERSAVE = range(4)
 TICK_S = 0.004  # CONFIG_HZ=250
 ONDEMAND_TICKS = 2
 UP_THRESHOLD = 0.95
+# An idle cluster has no tick, so ondemand does not look. Assumed: something wakes it this often.
+BACKGROUND_TICKS = 25
 HEADROOM = 1.25  # schedutil's margin, and the scheduler's for a thread to fit a CPU
+
+
+def ondemand_looks(cluster: Row, cpus: Rows) -> bool:
+    awake = False
+    for index in range(cluster.first, cluster.end):
+        awake = awake or cpus[index].running > 0 or cpus[index].busy_s > cpus[index].ticked_busy_s
+        cpus[index].ticked_busy_s = cpus[index].busy_s
+    cluster.unseen_ticks += 1
+    return bool(cluster.unseen_ticks >= (ONDEMAND_TICKS if awake else BACKGROUND_TICKS))
+
+
+def ondemand_load(cpu: Row, elapsed_s: float) -> float:
+    """After a sleep of over two periods, the load from before it counts once more."""
+    busy_s: float = cpu.busy_s - cpu.governed_busy_s
+    cpu.governed_busy_s = cpu.busy_s
+    load = busy_s / elapsed_s
+    if elapsed_s - busy_s > 2 * ONDEMAND_TICKS * TICK_S and cpu.last_load > load:
+        load, cpu.last_load = cpu.last_load, 0.0
+    else:
+        cpu.last_load = load
+    return load
 
 
 def ondemand_step(cluster: Row, cpus: Rows, khz: Grid) -> int:
     load = 0.0
     for index in range(cluster.first, cluster.end):
-        cpu = cpus[index]
-        load = max(load, (cpu.busy_s - cpu.governed_busy_s) / (ONDEMAND_TICKS * TICK_S))
-        cpu.governed_busy_s = cpu.busy_s
+        load = max(load, ondemand_load(cpus[index], cluster.unseen_ticks * TICK_S))
+    cluster.unseen_ticks = 0
     step: int = cluster.steps - 1
     if load <= UP_THRESHOLD:
         target_khz = khz[0] + load * (cluster.top_khz - khz[0])
@@ -45,7 +67,7 @@ def govern(world: Row, clusters: Rows, cpus: Rows, khz: Grid) -> None:
             cluster.step = 0
         elif world.governor == SCHEDUTIL:
             cluster.step = schedutil_step(cluster, cpus, khz[index])
-        elif world.ticks % ONDEMAND_TICKS == 0:
+        elif ondemand_looks(cluster, cpus):
             cluster.step = ondemand_step(cluster, cpus, khz[index])
 
 

@@ -23,12 +23,13 @@ WORLD = _layout(
     "firmware_start_c firmware_full_c true_c peak_c energy_j work_s",
 )
 CLUSTER = _layout(
-    "first end steps cap step real",  # CPUs first..end; cap, asked and real step as indices
+    "first end steps cap step real unseen_ticks",  # CPUs first..end; steps as indices
     "capacity top_khz khz volts speed room dynamic_w energy_j",
 )
 CPU = _layout(
     "cluster running",
-    "temp_c w_k j_k leakage_w pending_j busy_s governed_busy_s cycles retired_s util",
+    "temp_c w_k j_k leakage_w pending_j busy_s cycles retired_s util "
+    "ticked_busy_s governed_busy_s last_load",
 )
 SENSOR = _layout("on_cores", "lag_s true_c lagged_c")
 STREAM = _layout("gang first end next_job end_job active", "")

@@ -1,11 +1,10 @@
 """A limit controller that knows the plant: every constant, and every node's true temperature.
 
-Each cluster gets the fastest step that leaves its cores under the limit 50 ms on. That alone
-would spend heat wherever there is room, so heat also has a price, in work per watt: no cluster
-takes a step that earns less. `tune_limit_oracle` finds the price's two constants in hindsight.
+Each cluster gets the fastest step that leaves its cores under the limit one period on. That
+alone would spend heat wherever there is room, so heat also has a price, in work per watt: no
+cluster takes a step that earns less. `tune_limit_oracle` finds its two constants in hindsight.
 """
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -16,8 +15,9 @@ from fakesysfs.rivals.cache import cached
 from fakesysfs.rivals.tuning import best_of
 from fakesysfs.simulation import Scenario, Simulation
 
-PERIOD_S = 0.05
-PRICE_SMOOTHING = 0.02  # a step: the price follows over a few seconds
+PERIODS_S = (0.016, 0.048)
+LOOKS_PER_TAU = 16  # of the quickest core, where that gives a period in this range
+PRICE_TAU_S = 2.5
 SHARES = (0.0, 0.5, 0.7, 0.9)
 PEAK_SLACK_C = 0.05  # its one-step forecast is good to about this
 
@@ -52,12 +52,21 @@ def _ladder(cluster: Cluster, temp_c: float) -> list[_Rung]:
     return ladder
 
 
+def _earnings(board: Board, temp_c: float) -> list[float]:
+    """Every rung's, rising. The last is infinite: no price removes a lowest step."""
+    return sorted({round(r.earns, 9) - 1e-9 for c in board.clusters for r in _ladder(c, temp_c)})
+
+
 class LimitOracle:
     def __init__(self, board: Board, limit_c: float, prices: Prices) -> None:
         self._clusters, self._limit_c, self._prices = board.clusters, limit_c, prices
         self._ladders = [_ladder(cluster, limit_c) for cluster in board.clusters]
         watched = {cpu for sensor in board.sensors for cpu in sensor.cpus}
         self._watched = [[cpu for cpu in c.cpus if cpu in watched] for c in board.clusters]
+        quickest_s = min(cluster.core.tau_s for cluster in board.clusters)
+        self._period_s = min(max(quickest_s / LOOKS_PER_TAU, PERIODS_S[0]), PERIODS_S[1])
+        self._earnings = _earnings(board, limit_c)
+        self._relief = 0  # rungs given up, the dearest first, for a cluster that has none to give
         self._scarcity = 0.0
         self._package_c = math.inf
 
@@ -68,25 +77,24 @@ class LimitOracle:
         self._package_c = package_c
         activity = _activity(simulation)
         price = max(self._prices.floor, self._prices.share * self._scarcity)
-        caps_khz, scarcity = [], 0.0
+        price = max(price, self._earnings[self._relief])
+        caps_khz, scarcity, stuck = [], 0.0, False
         for cluster, ladder, cpus in zip(self._clusters, self._ladders, self._watched, strict=True):
             hottest_c = max((cores_c[cpu] for cpu in cpus), default=-math.inf)
             allowed_w = self._allowed_w(cluster, hottest_c, coming_c) if cpus else math.inf
-            cap_khz = ladder[0].khz
-            for rung in ladder[1:]:
-                if rung.dynamic_w * activity + rung.leakage_w > allowed_w:
-                    scarcity = max(scarcity, rung.earns)
-                    break
-                if rung.earns >= price:
-                    cap_khz = rung.khz
-            caps_khz.append(cap_khz)
-        self._scarcity += PRICE_SMOOTHING * (scarcity - self._scarcity)
+            fitting = [r for r in ladder if r.dynamic_w * activity + r.leakage_w <= allowed_w]
+            stuck = stuck or not fitting
+            if 0 < len(fitting) < len(ladder):
+                scarcity = max(scarcity, ladder[len(fitting)].earns)
+            caps_khz.append(max(r.khz for r in fitting or ladder[:1] if r.earns >= price))
+        self._relief = min(max(self._relief + (1 if stuck else -1), 0), len(self._earnings) - 1)
+        self._scarcity += (scarcity - self._scarcity) * self._period_s / PRICE_TAU_S
         simulation.set_caps(caps_khz)
-        return PERIOD_S
+        return self._period_s
 
     def _allowed_w(self, cluster: Cluster, core_c: float, package_c: float) -> float:
         """The power that takes a core to the limit in one period."""
-        reached = 1 - math.exp(-PERIOD_S / cluster.core.tau_s)
+        reached = 1 - math.exp(-self._period_s / cluster.core.tau_s)
         settles_c = core_c + (self._limit_c - core_c) / reached
         return (settles_c - package_c) / cluster.core.k_per_w
 
@@ -109,8 +117,7 @@ def tune_limit_oracle(scenario: Scenario, limit_c: float) -> Prices:
         return best_of(choices, lambda own: LimitOracle(board, limit_c, own), [scenario], peak_c)
 
     share = best([Prices(s) for s in SHARES]).share if len(board.clusters) > 1 else 0.0
-    rungs = itertools.chain(*(_ladder(cluster, limit_c)[1:] for cluster in board.clusters))
-    earnings = sorted({rung.earns for rung in rungs})
+    earnings = _earnings(board, limit_c)[:-1]
     dearer_half = earnings[: len(earnings) // 2 + 1]
     floors = dearer_half[1 :: len(dearer_half) // 6 + 1]
     return best([Prices(share, floor) for floor in (0.0, *floors)])

@@ -1,6 +1,7 @@
 """A simulated board as a source of samples. It passes on only what a real daemon could read."""
 
 import operator
+import random
 from collections.abc import Mapping, Sequence
 
 from fakesysfs import board as fake
@@ -78,6 +79,7 @@ class FakeSource:
         self._rails = [rail.name for rail in board.rails]
         self._every_cpu = frozenset(range(board.cpu_count))
         self._meter = PowerMeter(simulation)
+        self._noise = random.Random(f"source {simulation.scenario.seed}")
         self._last_s = self._listed_s = simulation.now_s
         self._busy_s = simulation.busy_s()
         self._cycles, self._instructions = simulation.cycles(), simulation.instructions()
@@ -86,6 +88,12 @@ class FakeSource:
         self._caps_khz = [steps[-1] for steps in simulation.steps_khz]
 
     def sample(self) -> Sample:
+        return self.readings(self._frames(), self._list_threads())
+
+    def readings(
+        self, frames: tuple[Frame, ...] = (), threads: tuple[Thread, ...] | None = None
+    ) -> Sample:
+        """What a recorder sees. Taking it leaves the run as it is."""
         simulation = self._simulation
         dt_s, self._last_s = simulation.now_s - self._last_s, simulation.now_s
         before_s, self._busy_s = self._busy_s, simulation.busy_s()
@@ -93,7 +101,7 @@ class FakeSource:
         counts, cycles, instructions = self._count()
         return Sample(
             simulation.now_s,
-            temp_c=dict(zip(self._sensors, simulation.read_temperatures(), strict=True)),
+            temp_c=dict(zip(self._sensors, simulation.read_temperatures(self._noise), strict=True)),
             power_w=dict(zip(self._rails, self._meter.read(), strict=True)),
             freq_khz=dict(zip(self._policies, simulation.frequencies_khz(), strict=True)),
             util={cpu: min(1.0, spent_s / dt_s) for cpu, spent_s in enumerate(busy_s)},
@@ -101,8 +109,8 @@ class FakeSource:
             cycles=cycles,
             instructions=instructions,
             overridden=self._overridden(),
-            frames=self._frames(),
-            threads=self._list_threads(),
+            frames=frames,
+            threads=threads,
         )
 
     def apply(self, decision: Decision) -> None:
@@ -130,7 +138,7 @@ class FakeSource:
             return dict.fromkeys(self._policies, "firmware")
         if not any(simulation.cooling_states()):
             return EMPTY
-        limits = zip(self._policies, simulation.limits_khz(), self._caps_khz, strict=True)
+        limits = zip(self._policies, simulation.limits_khz(), simulation.caps_khz(), strict=True)
         return {policy: "kernel" for policy, limit_khz, cap_khz in limits if limit_khz < cap_khz}
 
     def _frames(self) -> tuple[Frame, ...]:

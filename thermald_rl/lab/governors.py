@@ -2,19 +2,15 @@
 
 from msgspec.structs import replace
 
+from fakesysfs.outcome import Governor, play
 from fakesysfs.rivals.roster import RIVALS
-from fakesysfs.simulation import Scenario
+from fakesysfs.simulation import Scenario, Simulation
 from thermald_rl.control.assembly import build_parts
 from thermald_rl.control.controller import Controller
 from thermald_rl.control.limits import DEFAULT_LIMIT_C
-from thermald_rl.lab.closed_loop import (
-    DEFAULTS,
-    ControllerFactory,
-    Result,
-    Watch,
-    run_controller,
-    run_governor,
-)
+from thermald_rl.lab.closed_loop import DEFAULTS, ControllerFactory, ControllerLoop, Result, Watch
+from thermald_rl.lab.fake_source import FakeSource
+from thermald_rl.lab.scores import score
 from thermald_rl.model_file import load_forecaster
 from thermald_rl.records import Machine
 from thermald_rl.settings import Settings
@@ -38,6 +34,28 @@ CONTROLLERS: dict[str, ControllerFactory] = {"published": _published, OURS: _shi
 GOVERNORS = (*STOCK, *RIVALS, *CONTROLLERS)
 
 
+def take_charge(
+    simulation: Simulation,
+    governor: str | ControllerFactory,
+    limit_c: float,
+    settings: Settings = DEFAULTS,
+    watch: Watch | None = None,
+) -> Governor | None:
+    """`governor` is one of `GOVERNORS`, or builds a controller from the machine and settings.
+
+    The kernel's own governors run inside the simulation, so for them nothing is left to call.
+    """
+    if callable(governor) or governor in CONTROLLERS:
+        factory = governor if callable(governor) else CONTROLLERS[governor]
+        source = FakeSource(simulation, place=settings.place)
+        controller = factory(source.machine, replace(settings, limit_c=limit_c))
+        return ControllerLoop(source, controller, watch=watch)
+    if governor in STOCK:
+        simulation.set_governor(governor)
+        return None
+    return RIVALS[governor](simulation.scenario, limit_c)
+
+
 def run(
     scenario: Scenario,
     governor: str | ControllerFactory = OURS,
@@ -45,10 +63,8 @@ def run(
     settings: Settings = DEFAULTS,
     watch: Watch | None = None,
 ) -> Result:
-    """`governor` is one of `GOVERNORS`, or builds a controller from the machine and settings."""
-    if callable(governor) or governor in CONTROLLERS:
-        factory = governor if callable(governor) else CONTROLLERS[governor]
-        return run_controller(scenario, replace(settings, limit_c=limit_c), factory, watch=watch)
-    if governor in STOCK:
-        return run_governor(scenario._replace(cpufreq=governor))
-    return run_governor(scenario, RIVALS[governor](scenario, limit_c))
+    simulation = Simulation(scenario)
+    in_charge = take_charge(simulation, governor, limit_c, settings, watch)
+    outcome = play(simulation, in_charge)
+    controller = in_charge.controller if isinstance(in_charge, ControllerLoop) else in_charge
+    return Result(score(outcome, scenario.workload), outcome, controller)
