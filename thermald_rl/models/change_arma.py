@@ -4,78 +4,108 @@ With all coefficients at 0 this is "same as the last reading", which the publish
 learn and, on slow sensors, seldom beats. Values and inputs are not negative.
 """
 
+import math
 from collections import deque
 from collections.abc import Sequence
-from operator import gt, sub
+from operator import gt
 
 import numpy as np
 
 from thermald_rl.models.solver import SolverFactory, Vector
 
 # Priors, between signals scaled to their peaks. The first two inputs are the telling ones.
-VALUE_VARIANCE, INPUT_VARIANCE, LEADING_INPUT_VARIANCE = 30.0, 3.0, 15.0
+VALUE_VARIANCE, INPUT_VARIANCE, LEADING_INPUT_VARIANCE = 30.0, 2.0, 15.0
 FIRST_INPUT_WEIGHT = 0.3  # power rises with cycles, before anything is learned
-MEAN_RATE = 0.15  # of the running means, which stand in for the older lags
+# Running means stand in for the older lags. They keep this much at each reading.
+QUICK_KEEP, SLOW_KEEP = 0.85, 0.98
 LEAST_PEAK = 1e-12
-# Peaks fade by half in about 5,000 readings, so that one wild reading does not flatten the rest.
-FADE_EVERY, FADE = 256, 0.965
+# Extremes fade by half in about 5,000 readings, so that one wild reading does not flatten the rest.
+FADE_EVERY, FADE = 96, 0.987
+# A value whose range stays below this share of its peak is scaled by twice that range instead.
+NARROW, LEAST_SHARE = 0.1, 1e-3
+
+
+def _recurrence(inputs: int, order: int) -> tuple[Vector, Vector]:
+    """Matrices that take [newest reading, last reading, terms], each reading its value and inputs.
+
+    The first gives the inputs' moves since the last reading, and the terms as they stand. The
+    second gives the next [last reading, terms].
+    """
+    sizes = [1 + inputs, 1 + inputs, inputs, inputs, order, 1, 1, 1]
+    basis = np.eye(sum(sizes))
+    newest, last, _, inputs_above, changes, above, far_above, _ = np.split(
+        basis, np.cumsum(sizes[:-1])
+    )
+    change, moves = (newest - last)[:1], (newest - last)[1:]
+    following = [
+        newest,
+        moves,
+        QUICK_KEEP * (inputs_above + moves),  # how far above the running mean
+        change,
+        changes[:-1],
+        QUICK_KEEP * (above + change),
+        SLOW_KEEP * (far_above + change),
+        change,  # kept only where it is a fall
+    ]
+    return np.vstack([moves, basis[2 + 2 * inputs :]]), np.vstack(following)
 
 
 class _Changes:
     """The past of a value and its inputs as regressors, and the solver that weighs them."""
 
     def __init__(self, inputs: int, solver: SolverFactory, order: int, current: bool) -> None:
-        self._order, self._blocks = order, 2 + current
+        self._blocks, self._value_terms = 2 + current, order + 3
         block = ([LEADING_INPUT_VARIANCE] * 2 + [INPUT_VARIANCE] * inputs)[:inputs]
-        variances = np.array(block * self._blocks + [VALUE_VARIANCE] * (order + 2))
+        variances = np.array(block * self._blocks + [VALUE_VARIANCE] * self._value_terms)
         weights = np.zeros(len(variances))
         weights[0] = FIRST_INPUT_WEIGHT if current and inputs else 0.0
         self._solver = solver(weights, variances)
-        self._peak, self._input_peaks = LEAST_PEAK, [LEAST_PEAK] * inputs
-        self._rescale()
+        self._present, self._following = _recurrence(inputs, order)
+        self._state = np.zeros(self._following.shape[1])
+        self._inputs, self._past = self._state[1 : 1 + inputs], self._state[1 + inputs :]
+        self._terms = self._past[1 + inputs :]
+        self._low, self._high, self._input_peaks = math.inf, 0.0, [LEAST_PEAK] * inputs
         self._readings = 0
+        self._rescale()
         self._value: float | None = None
-        self._inputs: Sequence[float] = ()
-        self._terms: list[float] = []
 
     def _remember(self, value: float, inputs: Sequence[float]) -> None:
+        """`inputs` are in `_inputs` already."""
+        if not self._low <= value <= self._high:
+            self._widen(value)
+        state = self._state
+        state[0] = value
         if self._value is None:
-            self._value, self._inputs, self._above = value, inputs, 0.0
-            self._changes, self._inputs_above = [0.0] * self._order, [0.0] * len(inputs)
-        change, moves = value - self._value, list(map(sub, inputs, self._inputs))
-        keep = 1 - MEAN_RATE
-        self._changes = [change, *self._changes[:-1]]
-        self._above = keep * (self._above + change)  # how far above its running mean
-        self._inputs_above = [
-            keep * (a + b) for a, b in zip(self._inputs_above, moves, strict=True)
-        ]
-        # A fall has a term of its own: dips between jobs bounce back, and rises do not.
-        self._terms = [*moves, *self._inputs_above, *self._changes, min(change, 0.0), self._above]
-        self._value, self._inputs = value, inputs
+            self._past[:] = [value, *inputs] + [0.0] * len(self._terms)
+        else:
+            self._past[:] = self._following.dot(state)
+            if value > self._value:
+                state[-1] = 0.0  # a fall has a term of its own: dips bounce back, and rises do not
+        self._value = value
         self._readings += 1
         if self._readings % FADE_EVERY == 0:
-            self._peak = max(FADE * self._peak, value, LEAST_PEAK)
+            self._low, self._high = (value + FADE * (x - value) for x in (self._low, self._high))
             faded = zip(self._input_peaks, inputs, strict=True)
             self._input_peaks = [max(FADE * peak, now, LEAST_PEAK) for peak, now in faded]
             self._rescale()
 
-    def _learn(self, row: Vector, base: float, scale: float, value: float) -> None:
-        self._solver.update(row, (value - base) / scale)
-
-    def _admit_value(self, value: float) -> None:
-        if value > self._peak:
-            # What was learned from small swings says little about large ones.
-            self._solver.forget((self._peak / value) ** 2)
-            self._peak = value
-            self._rescale()
-
-    def _admit_inputs(self, inputs: Sequence[float]) -> None:
+    def _admit(self, inputs: Sequence[float]) -> None:
+        self._inputs[:] = inputs
         if any(map(gt, inputs, self._input_peaks)):
             self._input_peaks = list(map(max, inputs, self._input_peaks))
             self._rescale()
 
+    def _widen(self, value: float) -> None:
+        self._low, self._high, before = min(self._low, value), max(self._high, value), self._scale
+        self._rescale()
+        if self._scale > before:  # what was learned from small swings says little about large ones
+            self._solver.forget((before / self._scale) ** 2)
+
     def _rescale(self) -> None:
-        self._peaks = np.array(self._input_peaks * self._blocks + [self._peak] * (self._order + 2))
+        high, swing = max(self._high, LEAST_PEAK), self._high - self._low
+        narrow = self._readings >= FADE_EVERY and swing < NARROW * high
+        self._scale = scale = max(2 * swing, LEAST_SHARE * high) if narrow else high
+        self._scales = np.array(self._input_peaks * self._blocks + [scale] * self._value_terms)
 
 
 class ArmaEstimator(_Changes):
@@ -85,19 +115,19 @@ class ArmaEstimator(_Changes):
     are taken from the last reading that did come, so a slow sensor is a longer gap.
     """
 
-    def __init__(self, inputs: int, solver: SolverFactory, gap: int = 0, order: int = 2) -> None:
+    def __init__(self, inputs: int, solver: SolverFactory, gap: int = 0, order: int = 4) -> None:
         super().__init__(inputs, solver, order, current=True)
         self._gap = gap
         self._waiting: deque[tuple[Sequence[float], Vector | None, float, float]] = deque()
 
     def estimate(self, inputs: Sequence[float]) -> float | None:
-        self._admit_inputs(inputs)
+        self._admit(inputs)
         if self._value is None:
             self._waiting.append((inputs, None, 0.0, 0.0))
             return None
-        row = np.array([*map(sub, inputs, self._inputs), *self._terms]) / self._peaks
-        self._waiting.append((inputs, row, self._value, self._peak))
-        return max(0.0, self._value + self._peak * self._solver.predict(row))
+        row = self._present.dot(self._state) / self._scales
+        self._waiting.append((inputs, row, self._value, self._scale))
+        return max(0.0, self._value + self._scale * self._solver.predict(row))
 
     def update(self, value: float | None) -> None:
         if len(self._waiting) <= self._gap:
@@ -105,8 +135,9 @@ class ArmaEstimator(_Changes):
         inputs, row, base, scale = self._waiting.popleft()
         if value is not None:
             if row is not None:
-                self._learn(row, base, scale, value)
-            self._admit_value(value)
+                self._solver.update(row, (value - base) / scale)
+            if self._gap:
+                self._inputs[:] = inputs
             self._remember(value, inputs)
 
     def restart(self) -> None:
@@ -124,12 +155,11 @@ class ArmaForecaster(_Changes):
 
     def update(self, value: float, inputs: Sequence[float] = ()) -> float:
         if self._value is not None:
-            self._learn(self._row, self._value, self._peak, value)
-        self._admit_value(value)
-        self._admit_inputs(inputs)
+            self._solver.update(self._row, (value - self._value) / self._scale)
+        self._admit(inputs)
         self._remember(value, inputs)
-        self._row = np.array(self._terms) / self._peaks
-        return max(0.0, value + self._peak * self._solver.predict(self._row))
+        self._row = self._terms / self._scales
+        return max(0.0, value + self._scale * self._solver.predict(self._row))
 
     def restart(self) -> None:
         """Drop the past, and keep the coefficients."""

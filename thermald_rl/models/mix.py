@@ -10,7 +10,7 @@ from operator import mul
 KEEP = 0.998  # a memory of 500 samples
 PRIOR_SAMPLES = 10  # the prior weights count as much as this many samples of ordinary error
 MOST_SHARE = 0.25  # of the memory that one sample can take: a wild reading must not outlast it
-TINY = 1e-18
+TINY = 1e-30
 
 
 class Mix:
@@ -29,9 +29,19 @@ class Mix:
         if self._last is not None:
             self._learn(value - self._last)
         self._last = value
-        self._moves = moves = [0.0 if ahead is None else ahead - value for ahead in forecasts]
-        move = sum(map(mul, self.weights, moves))
-        self._move = min(max(move, min(0.0, *moves)), max(0.0, *moves))  # among the members
+        self._moves = []
+        mixed = lowest = highest = 0.0
+        for i, ahead in enumerate(forecasts):
+            move = 0.0 if ahead is None else ahead - value
+            self._moves.append(move)
+            # A weight earned on small moves says little about one larger than all of them.
+            seen, prior = self._moments[i][i] + TINY, self._prior[i]
+            mixed += move * (prior + (self.weights[i] - prior) * seen / (seen + move * move))
+            if move < lowest:
+                lowest = move
+            elif move > highest:
+                highest = move
+        self._move = min(max(mixed, lowest), highest)
         return value + self._move
 
     def restart(self) -> None:
@@ -49,11 +59,10 @@ class Mix:
         ridge = PRIOR_SAMPLES * self._square_error / self._samples + TINY
         weights = self.weights
         # One round of coordinate descent a sample keeps up with the optimum.
-        for i, move in enumerate(self._moves):
-            pull = share * move
-            row = [
-                KEEP * old + pull * new for old, new in zip(self._moments[i], terms, strict=True)
-            ]
-            self._moments[i] = row
+        for i, row in enumerate(self._moments):
+            pull = share * terms[i]
+            for j, term in enumerate(terms):
+                row[j] = KEEP * row[j] + pull * term
             slope = row[-1] - sum(map(mul, row, weights)) + ridge * (self._prior[i] - weights[i])
-            weights[i] = min(1.0, max(0.0, weights[i] + slope / (row[i] + ridge)))
+            weight = weights[i] + slope / (row[i] + ridge)
+            weights[i] = 0.0 if weight < 0 else 1.0 if weight > 1 else weight

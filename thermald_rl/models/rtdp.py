@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from thermald_rl.models.history import History
 from thermald_rl.models.solver import Vector
 
-# Distances this close, as a share of the latest value, are equal, and the later match wins. The
-# paper's worked example needs it; so does any sensor with coarse steps.
+# Of two matches that differ by rounding alone, the later must win: the paper's worked example needs
+# it, and so does any sensor with coarse steps. So shift k pays 2·TIE·(1 − 1/k) of the series' level.
 TIE = 2e-6
-LEAST_TIE = 1e-12
+WINDOW = 340
 
 
 def random_patterns(count: int, length: int, max_step: int, seed: int = 0) -> list[list[int]]:
@@ -31,20 +31,21 @@ class Rtdp:
     """`span` is m·δ_max, the longest lag that a pattern could have."""
 
     def __init__(
-        self, patterns: Sequence[Sequence[int]], span: int, best: int, window: int = 340
+        self, patterns: Sequence[Sequence[int]], span: int, best: int, window: int = WINDOW
     ) -> None:
         self._span, self._best, self._shifts = span, best, window - span
         self._history = History(self._shifts + 1)
-        # Row r holds |x[t] − x[t − k]| for every shift k, for one t. A sample adds one row, over the
-        # oldest, and all distances are one product with the patterns as rows of 0 and 1.
+        # Row r holds |x[t] − x[t − k]| for every shift k, for one t. A sample adds one row over
+        # the oldest, and all distances are one product with the patterns as rows of 0 and 1.
         self._differences = np.zeros((span, self._shifts))
-        self._newest = 0
-        chosen = np.zeros((len(patterns), span))
+        self._rows, self._newest = list(self._differences), 0
+        chosen = np.zeros((len(patterns), 2 * span))
         for row, lags in zip(chosen, patterns, strict=True):
-            row[np.subtract(lags, 1)] = 1
-        self._chosen = np.hstack([chosen, chosen])  # a slice of it is the ring's rotation
+            row[np.subtract(lags, 1)] = row[np.add(lags, span - 1)] = 1
+        self._chosen = [chosen[:, span - newest : 2 * span - newest] for newest in range(span)]
         self._distances = np.empty((len(patterns), self._shifts))
         self._row_starts = np.arange(len(patterns)) * self._shifts
+        self._age_costs = 2 * TIE * (1 - 1 / np.arange(1, self._shifts + 1)) / len(patterns[0])
 
     @classmethod
     def random(
@@ -64,28 +65,30 @@ class Rtdp:
     def append(self, x: float) -> None:
         self._history.append(x)
         self._newest = (self._newest - 1) % self._span
-        row = self._differences[self._newest]
+        row = self._rows[self._newest]
         np.abs(np.subtract(self._history.latest()[1:], x, row), row)
+        row += self._age_costs * abs(x)
 
     def forecast(self, steps: int) -> Vector | None:
         """The next values. A match that runs into the present starts over, as a period would."""
         if self._history.count <= self._span:
             return None
-        matches = self._matches()[:, None]
-        paths = self._history.latest().take(matches - np.arange(steps) % (matches + 1))
-        mean: Vector = paths.sum(axis=0) / len(paths)
-        return mean
+        return continuation(self._history.latest(), self._matches() + 1, steps)
 
     def _matches(self) -> NDArray[np.intp]:
         """For each of the best patterns, k − 1: the age of the value that followed its match."""
-        start = self._span - self._newest
-        distances = self._distances
-        np.matmul(self._chosen[:, start : start + self._span], self._differences, distances)
+        distances = np.matmul(self._chosen[self._newest], self._differences, self._distances)
         if (known := self._history.count - self._span) < self._shifts:
             distances[:, known:] = np.inf
-        tie = TIE * abs(self._history.latest().item(0)) + LEAST_TIE
-        least = distances.take(distances.argmin(1) + self._row_starts)
-        matches: NDArray[np.intp] = (distances <= (least + tie)[:, None]).argmax(1)
+        matches: NDArray[np.intp] = distances.argmin(1)
         if self._best < len(matches):
-            return matches.take(np.rint(least / tie).argsort(kind="stable")[: self._best])
+            least = distances.take(matches + self._row_starts)
+            return matches.take(least.argsort(kind="stable")[: self._best])
         return matches
+
+
+def continuation(past: Vector, shifts: NDArray[np.intp], steps: int) -> Vector:
+    """The mean of what followed the moments `shifts` samples back in `past`, newest first."""
+    ages = shifts[:, None] - 1 - np.arange(steps) % shifts[:, None]
+    mean: Vector = past.take(ages).sum(axis=0) / len(shifts)
+    return mean

@@ -3,6 +3,7 @@
 import numpy as np
 
 from thermald_rl.models.history import History
+from thermald_rl.models.rtdp import WINDOW, continuation
 from thermald_rl.models.solver import Vector
 
 
@@ -10,7 +11,7 @@ class Zeroth:
     """Compares `length` values, `delay` apart, by Manhattan distance. Defaults are the paper's."""
 
     def __init__(
-        self, length: int = 31, delay: int = 1, radius: float = 0.151, window: int = 340
+        self, length: int = 31, delay: int = 1, radius: float = 0.151, window: int = WINDOW
     ) -> None:
         self._ages = np.arange(1, length + 1) * delay - 1
         self._span, self._radius, self._window = length * delay, radius, window
@@ -27,8 +28,5 @@ class Zeroth:
         past = self._history.latest()
         shifts = np.arange(1, min(self._history.count, self._window) - self._span + 1)[:, None]
         distances = np.abs(past[self._ages + shifts] - past[self._ages]).sum(axis=1)
-        close = shifts[distances <= self._radius]
-        if not len(close):
-            return None
-        mean: Vector = past[close - 1 - np.arange(steps) % close].mean(axis=0)
-        return mean
+        close = shifts[distances <= self._radius, 0]
+        return continuation(past, close, steps) if len(close) else None

@@ -13,7 +13,7 @@ from thermald_rl.models.rls import Rls
 from thermald_rl.models.solver import SolverFactory
 from thermald_rl.settings import PowerSettings
 
-OUTLIER_SIGMAS = 2.0  # a sensor that samples at an instant catches dips that no counter shows
+OUTLIER_SIGMAS = 2.5  # a sensor that samples at an instant catches dips that no counter shows
 SOLVERS: dict[str, SolverFactory] = {
     "rls": partial(Rls, outlier_sigmas=OUTLIER_SIGMAS),
     "kalman": partial(Kalman, outlier_sigmas=OUTLIER_SIGMAS),

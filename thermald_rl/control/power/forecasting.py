@@ -13,10 +13,10 @@ from thermald_rl.models.rtdp import Rtdp
 from thermald_rl.records import Sample
 
 # A trained model starts at no weight, so that it has a say only once it has earned one.
-PRIOR_WEIGHTS = {"arma": 0.6, "rtdp": 0.3, "lstm": 0.0}
+PRIOR_WEIGHTS = {"arma": 0.9, "rtdp": 0.1, "lstm": 0.0}
 SOLVER = partial(Rls, forgetting=0.995, outlier_sigmas=OUTLIER_SIGMAS)
 # The paper's patterns span 125 samples, longer than most phases of a CPU's load.
-RTDP_LENGTH, RTDP_MAX_STEP, RTDP_PATTERNS = 6, 3, 30
+RTDP_LENGTH, RTDP_MAX_STEP, RTDP_PATTERNS = 6, 3, 24
 MOST_W = 1e10  # past it a trained model's answer is not a number to compute with
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-MOST_EVENTS = 12  # the models' cost grows with the square of their number
+MOST_EVENTS = 24  # the models' cost grows with the square of their number
 MOST_RATE = 1e18
 LEADING = ("cycles", "instructions")
 
