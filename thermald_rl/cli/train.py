@@ -6,12 +6,14 @@ import sys
 from collections.abc import Iterator
 
 import msgspec
+from msgspec.structs import astuple
 
+from thermald_rl.cli.columns import table
 from thermald_rl.cli.trace_arguments import add_trace_arguments
 from thermald_rl.control.trained import TrainedModel
 from thermald_rl.errors import InputError
 from thermald_rl.lab.training.runs import MAX_ROWS, WITH_TEST, WITHOUT_TEST, Run, collect
-from thermald_rl.lab.training.train import Training, require_torch, train
+from thermald_rl.lab.training.train import Training, train
 from thermald_rl.model_file import encode_model
 from thermald_rl.text import printable
 from thermald_rl.traces.recording import open_recording
@@ -50,13 +52,19 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--seed must be from 0 to {2**32 - 1}.")
     if args.out.endswith(".gz"):
         raise InputError("a model file is not gzipped. Give --out a name such as model.json.")
-    require_torch()
     paths = [*args.trace, *args.test]
+    unsaid: list[str] = []
+
+    def progress(line: str) -> None:
+        # What was read waits until training starts, so that a refusal stands alone.
+        print(*unsaid, line, sep="\n", file=sys.stderr)
+        unsaid.clear()
+
     with whole_output(args.out, paths) as file:
-        runs = [_read(path, args, MAX_ROWS // len(paths)) for path in paths]
+        runs = [_read(path, args, MAX_ROWS // len(paths), unsaid) for path in paths]
         for trace in runs[: len(args.trace)]:
             trace.split(WITHOUT_TEST if args.test else WITH_TEST)
-        training = train(runs, args.seed, search_s, _say)
+        training = train(runs, args.seed, search_s, progress)
         file.write(encode_model(training.model).decode())
     if args.json:
         print(json.dumps(_as_json(training, args.out), allow_nan=False))
@@ -75,16 +83,12 @@ def _search_budget_s(args: argparse.Namespace) -> float | None:
     return float(args.budget)
 
 
-def _say(line: str) -> None:
-    print(line, file=sys.stderr)
-
-
-def _read(path: str, args: argparse.Namespace, rows: int) -> Run:
+def _read(path: str, args: argparse.Namespace, rows: int, account: list[str]) -> Run:
     recording = open_recording(path, period_s=args.period, mapping=args.map)
     trace = collect(printable(path), recording.machine, recording.samples, rows)
-    _say("\n".join(recording.account.describe()))
+    account += recording.account.describe()
     if len(trace.samples) == rows:
-        _say(f"  Note: only its first {rows} rows are used; training takes {MAX_ROWS} in all")
+        account.append(f"  Note: only its first {rows} rows are used, of {MAX_ROWS} for all traces")
     return trace
 
 
@@ -108,13 +112,12 @@ def _as_text(training: Training, args: argparse.Namespace) -> Iterator[str]:
     yield f"It reads, every {model.inputs.period_s:.3g} s: {columns}."
     yield from (printable(note, 600) for note in training.notes)
     yield f"\nError on {'the test traces' if args.test else 'blocks that were held out'}:"
-    yield f"{'samples ahead':<15}{'forecaster':<15}{'RMSE W':>10}{'MAPE %':>9}{'worst W':>10}  lag"
-    for horizon, scores in model.held_out.items():
-        for name, m in scores.items():
-            yield (
-                f"{horizon:<15}{TITLES[name]:<15}{m.rmse_w:>10.4g}{m.mape_percent:>9.2f}"
-                f"{m.worst_w:>10.4g}{m.lag_samples:>5}"
-            )
+    rows = [
+        (str(horizon), TITLES[name], *map(format, astuple(measures), (".4g", ".2f", ".4g", "d")))
+        for horizon, scores in model.held_out.items()
+        for name, measures in scores.items()
+    ]
+    yield from table(("samples ahead", "forecaster", "RMSE W", "MAPE %", "worst W", "lag"), rows)
     yield f"\n{_verdict(model)}"
 
 

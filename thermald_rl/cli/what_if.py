@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import nullcontext
 
+from thermald_rl.cli.columns import table
 from thermald_rl.cli.trace_arguments import add_trace_arguments, open_trace
 from thermald_rl.errors import InputError
 from thermald_rl.lab.governors import OURS
@@ -94,10 +95,14 @@ def _as_text(
     )
     if simulated.over_s > NOT_HELD * simulated.loaded_s:
         yield "It would not stay under that limit."
-    over = f"over {args.limit + OVER_C:g} °C"
-    yield f"\n{'':<11}{'under load':>12}{'its mean':>11}{'peak':>11}{over:>15}"
-    for name, course in (("recorded", recorded), ("simulated", simulated)):
-        yield "{:<11}{:>10.0f} s{:>8.1f} °C{:>8.1f} °C{:>13.0f} s".format(name, *course)
+    forms = ("{:.0f} s", "{:.1f} °C", "{:.1f} °C", "{:.0f} s")
+    yield from table(
+        ("", "under load", "its mean", "peak", f"over {args.limit + OVER_C:g} °C"),
+        [
+            (name, *map(str.format, forms, course))
+            for name, course in (("recorded", recorded), ("simulated", simulated))
+        ],
+    )
     yield (
         f"\nOn a held-out third of the recording, the fit's RMSE is {errors.rmse_c:.1f} °C "
         f"(worst {errors.worst_c:.1f} °C;\na constant's RMSE is {errors.constant_rmse_c:.1f} °C). "

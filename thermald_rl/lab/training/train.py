@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from importlib.util import find_spec
+from importlib import import_module
 from typing import NamedTuple
 
 import msgspec
@@ -26,12 +26,14 @@ class Training(NamedTuple):
     notes: list[str]
 
 
-def require_torch() -> None:
-    if find_spec("torch") is None:
+def _require_torch() -> None:
+    try:
+        import_module("torch")
+    except (ImportError, OSError):  # the second is a broken installation
         raise Failure(
-            "training needs PyTorch, which is not installed. The board does not need it.\n"
-            "On any machine, in the checkout: pip install '.[train]' (thermald-rl's extra 'train')"
-        )
+            "training needs PyTorch, which is the extra 'train': thermald-rl[train].\n"
+            "In the checkout, run: pip install '.[train]'. Any machine will do, not just the board."
+        ) from None
 
 
 def train(
@@ -44,6 +46,7 @@ def train(
     examples = build_examples(runs, inputs)
     require_rows(int(np.isfinite(actual_w(runs, HORIZONS[-1])).sum()))
     linear = examples.fit_linear()
+    _require_torch()  # only now: it takes seconds, and a bad trace should be refused at once
 
     from thermald_rl.lab.training.network import Fitted, Trainer
 

@@ -5,18 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fakesysfs.outcome import Governor
-from fakesysfs.rivals.roster import RIVALS
-from thermald_rl.lab.closed_loop import ControllerLoop
-from thermald_rl.lab.fake_source import FakeSource
-from thermald_rl.lab.governors import CONTROLLERS, OURS, STOCK
 from thermald_rl.lab.governors import GOVERNORS as SIMULATED
+from thermald_rl.lab.governors import OURS, STOCK, take_charge
 from thermald_rl.lab.whatif.columns import Declined
 from thermald_rl.lab.whatif.demand import DemandSimulation, Rerun, rerun, work_rates
 from thermald_rl.lab.whatif.fit import Mask
 from thermald_rl.lab.whatif.model import TAILS, Model
 from thermald_rl.lab.whatif.recording import Recording
-from thermald_rl.settings import Settings
 
 # The oracles read a workload's future, and the frame rule its frames. A recording has neither.
 GOVERNORS = tuple(name for name in SIMULATED if "oracle" not in name and "frame" not in name)
@@ -72,7 +67,8 @@ def what_if(
         progress(f"simulating the {name} case")
         cpufreq = governor if governor in STOCK else None
         simulation = DemandSimulation(model.fit, recording, slack, cpufreq)
-        outcome = rerun(simulation, _governor(governor, simulation, limit_c + shift_c))
+        in_charge = None if cpufreq else take_charge(simulation, governor, limit_c + shift_c)
+        outcome = rerun(simulation, in_charge)
         courses.append(_course(outcome, loaded, limit_c))
     lost = [1 - recorded.loaded_s / course.loaded_s for course in courses]
     return Answer(recorded, courses[0], lost[0], (min(lost), max(lost)), margin_c)
@@ -82,13 +78,6 @@ def loaded_rows(model: Model) -> Mask:
     busiest = work_rates(model.fit.board, model.recording).max(axis=1)
     loaded: Mask = busiest >= LOADED * np.percentile(busiest, TAILS[1])
     return loaded
-
-
-def _governor(name: str, simulation: DemandSimulation, limit_c: float) -> Governor | None:
-    if name in CONTROLLERS:
-        source = FakeSource(simulation)
-        return ControllerLoop(source, CONTROLLERS[name](source.machine, Settings(limit_c=limit_c)))
-    return None if name in STOCK else RIVALS[name](simulation.scenario, limit_c)
 
 
 def _course(outcome: Rerun, loaded: Mask, limit_c: float) -> Course:
