@@ -2,7 +2,7 @@
 # Check this file:  thermald-rl check-config --root /
 # Apply it:         sudo systemctl reload thermald-rl
 
-# The temperature to stay under, in °C. Unset, it is 75, or 2 under where the kernel would throttle.
+# The temperature to stay under. Unset, it is 75, or 2 under where the kernel would throttle.
 #limit_c: 70
 
 # Corrections to what 'thermald-rl probe' shows, by sensor name.

@@ -28,7 +28,8 @@ def load(path: Path | None) -> Settings:
     """The settings in a file; with None, the defaults."""
     if path is None:
         return Settings()
-    text = read_text(path, MAX_BYTES)
+    # Text pasted from a web page has no-break spaces.
+    text = read_text(path, MAX_BYTES).replace("\xa0", " ")
     root = _compose(path, text)
     if root is None:
         return Settings()
@@ -48,9 +49,10 @@ def _compose(path: Path, text: str) -> Any:
     """The file's tree of nodes, which keep their lines. No tag is ever acted on."""
     import yaml  # a daemon with no file to read is spared the import
 
+    depth = line = 0
     try:
-        depth = 0
         for event in yaml.parse(text, yaml.BaseLoader):
+            line = event.end_mark.line + 1 if event.end_mark else line
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
@@ -65,7 +67,13 @@ def _compose(path: Path, text: str) -> Any:
         raise InputError(f"{path}, line {line}: not YAML: {error.problem}. {mend}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
-        raise InputError(f"{path}, line {line}: remove the control character there.") from None
+        mend = "Remove it, or save the file as UTF-8."
+        raise InputError(f"{path}, line {line}: a control character. {mend}") from None
+    except (ValueError, OverflowError):
+        mend = "Use single quotes."
+        raise InputError(
+            f"{path}, near line {line}: a \\U escape is out of range. {mend}"
+        ) from None
 
 
 def _refuse(path: Path, node: Any, problem: str) -> NoReturn:

@@ -4,8 +4,10 @@ import numpy as np
 
 from thermald_rl.models.changes.kliep import LEAST_DENSITY, Floats
 
+UPDATES = 15
 
-def direct(points: Floats, size: int, updates: int = 15) -> float:
+
+def direct(points: Floats, size: int) -> float:
     """Equations 5, 7 and 8 as they stand, one direction at a time."""
 
     def kernel(rows: Floats, centres: Floats) -> Floats:
@@ -15,7 +17,7 @@ def direct(points: Floats, size: int, updates: int = 15) -> float:
         basis = kernel(test, test)
         density = np.maximum(kernel(reference, test).mean(axis=0), LEAST_DENSITY)
         theta = 1 / (size * density)
-        for _ in range(updates):
+        for _ in range(UPDATES):
             theta = theta * (basis / (basis @ theta)[:, None]).mean(axis=0) / density
         return float(np.log(basis @ theta).mean())
 

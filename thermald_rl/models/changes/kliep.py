@@ -20,7 +20,7 @@ ROUNDS = 3
 def _layout(count: int, size: int) -> tuple[NDArray[np.intp], Floats, Floats, Floats]:
     """Both windows' rows, and masks that pair a row with its own window or with the other."""
     rows = np.r_[0:size, count - size : count]
-    own = np.kron(np.eye(2), np.ones((size, size)))
+    own = np.kron(np.eye(2), np.ones((size, size))).astype(np.float64)
     return rows, own, (1 - own) / size, np.ones(2 * size)
 
 
