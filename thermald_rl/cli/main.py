@@ -5,6 +5,7 @@ Each module has `configure(parser)` and `run(args) -> int`.
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -57,6 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Our matrices are tiny: BLAS threads would only add memory and wake-ups.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an ASCII locale has no °
     try:
         return _dispatch(sys.argv[1:] if argv is None else argv)
     except Failure as error:
