@@ -1,0 +1,1 @@
+"""Identifies the thermal model from one recording, and scores it on another."""

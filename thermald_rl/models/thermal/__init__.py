@@ -1,0 +1,1 @@
+"""Thermal models: ARX from a whole recording, and its form for the live loop."""
