@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from thermald_rl import config
+from thermald_rl.cli.columns import number, table
 from thermald_rl.control.limits import choose_limit_c
 from thermald_rl.linux.files import format_cpus
 from thermald_rl.linux.source import Source
@@ -36,31 +37,31 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         yield f"Board: {found['board']}"
     yield f"Limit: {found['limit_c']:g} °C"
     yield f"Counters: {', '.join(found['counters']) or 'none'}"
-    yield from _table(
+    yield from table(
         ("CPUs", "Range (MHz)", "Steps", "Capacity", "Cap (MHz)", "Driver", "Governor"),
         [_policy_row(policy) for policy in found["policies"]],
     )
     cpus = {policy["cpus"][0]: format_cpus(policy["cpus"]) for policy in found["policies"]}
     cpus[None] = "all"
-    yield from _table(
+    yield from table(
         ("Sensor", "°C", "Controls CPUs", "Kernel throttles at", "Critical"),
         [
             (
                 sensor["name"],
-                _number(sensor["celsius"], ".1f", "no reading"),
+                number(sensor["celsius"], ".1f", "no reading"),
                 cpus[sensor["policy"]] if sensor["controls"] else "-",
-                _number(sensor["throttle_c"], "g"),
-                _number(sensor["critical_c"], "g"),
+                number(sensor["throttle_c"], "g"),
+                number(sensor["critical_c"], "g"),
             )
             for sensor in sorted(found["sensors"], key=lambda sensor: not sensor["controls"])
         ],
     )
-    yield from _table(
+    yield from table(
         ("Power rail", "W", "Followed for CPUs"),
         [
             (
                 rail["name"],
-                _number(rail["watts"], ".2f", "no reading"),
+                number(rail["watts"], ".2f", "no reading"),
                 cpus[rail["policy"]] if rail["followed"] else "-",
             )
             for rail in found["rails"]
@@ -93,15 +94,3 @@ def _remarks(found: dict[str, Any]) -> Iterator[str]:
         yield "Warning: the firmware is slowing the CPUs now."
     for note in found["notes"]:
         yield f"Note: {note}."
-
-
-def _number(value: float | None, form: str, absent: str = "-") -> str:
-    return absent if value is None else format(value, form)
-
-
-def _table(heads: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    if rows:
-        yield ""
-        widths = [max(map(len, column)) for column in zip(heads, *rows, strict=True)]
-        for row in (heads, *rows):
-            yield "  ".join(map(str.ljust, row, widths)).rstrip()

@@ -88,11 +88,11 @@ class Journal:
         """Raises OSError."""
         caps, pins = list(self.caps.values()), list(self.pins.values())
         data = msgspec.json.encode(_Document(VERSION, self._real_root, self._boot_id, caps, pins))
-        data = data.ljust(len(data) + -len(data) % BLOCK_BYTES)
         try:
-            self._replace(data)
-        except OSError as error:
-            self._overwrite(data, error)
+            self._replace(data.ljust(len(data) + -len(data) % BLOCK_BYTES))
+        except OSError:
+            if not self._overwrite(data):
+                self._replace(data)
 
     def save(self) -> bool:
         """Like `write`, but a failure is counted, and logged once."""
@@ -176,19 +176,16 @@ class Journal:
                 draft.unlink()
             raise
 
-    def _overwrite(self, data: bytes, cause: OSError) -> None:
+    def _overwrite(self, data: bytes) -> bool:
         """With no room for a new file, use the blocks that the old one has, in one write."""
-        try:
+        with suppress(OSError):
             fd = os.open(self.path, os.O_WRONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
-        except OSError:
-            raise cause from None
-        try:
-            size = os.fstat(fd).st_size
-            if size < len(data):
-                raise cause
-            os.write(fd, data.ljust(size))
-        finally:
-            os.close(fd)
+            try:
+                size = os.fstat(fd).st_size
+                return size >= len(data) and os.write(fd, data.ljust(size)) == size
+            finally:
+                os.close(fd)
+        return False
 
     def _remove(self) -> None:
         try:

@@ -13,12 +13,14 @@ from pathlib import Path
 from thermald_rl.errors import InputError
 
 PAGE_BYTES = 4096  # no sysfs attribute is longer
+NUMBER_BYTES = 64  # more than any has, and few enough digits for a float
 MAX_CPUS = 8192  # the kernel's own bound
 EMPTY_RETRIES = 3
 EMPTY_PAUSE_S = 0.001
 
 # Without O_NONBLOCK, a pipe in a file's place would hang the open. sysfs ignores the flag.
 _READ_FLAGS = os.O_RDONLY | os.O_NONBLOCK
+_GONE = (errno.ENODEV, errno.ENOENT, errno.ENOTDIR, errno.ESPIPE, errno.EISDIR)
 
 # A file that names a device, and the name that it must hold.
 NameTag = tuple[Path, str]
@@ -58,7 +60,7 @@ def read_text(path: Path | str) -> str | None:
 
 def read_int(path: Path) -> int | None:
     try:
-        return int(read_text(path) or "")
+        return int((read_text(path) or "")[:NUMBER_BYTES])
     except ValueError:
         return None
 
@@ -134,31 +136,32 @@ class Attribute:
     while the same device is at that path.
     """
 
-    __slots__ = ("_fd", "_plain", "_tag", "losses", "path")
+    __slots__ = ("_fd", "_inode", "_tag", "losses", "path")
 
     def __init__(self, path: Path, tag: NameTag | None = None) -> None:
         self._fd = -1
-        self._plain = False
+        self._inode: int | None = None  # of a plain file
         self._tag = tag
-        self.path = path
+        self.path = str(path)
         self.losses = 0  # times that its device went, as on a driver reload
 
-    def read(self, size: int = 64) -> bytes:
+    def read(self, size: int = NUMBER_BYTES) -> bytes:
         """The present contents. Raises OSError."""
         if self._fd >= 0:
             try:
-                # A deleted plain file would go on giving its last value.
-                if not self._plain or os.fstat(self._fd).st_nlink:
+                # A plain file that was deleted or moved would go on giving its last value.
+                if self._inode is None or os.stat(self.path).st_ino == self._inode:
                     return os.pread(self._fd, size, 0) or _pread(self._fd, size)
             except OSError as error:
-                if error.errno not in (errno.ENODEV, errno.ESPIPE, errno.EISDIR):
+                if error.errno not in _GONE:
                     raise
                 self.losses += 1
             self.close()
         if self._tag and not tag_holds(self._tag):
-            raise OSError(errno.ENODEV, os.strerror(errno.ENODEV), str(self.path))
+            raise OSError(errno.ENODEV, os.strerror(errno.ENODEV), self.path)
         self._fd = os.open(self.path, _READ_FLAGS)
-        self._plain = not str(self.path).startswith(("/sys/", "/proc/"))
+        if not self.path.startswith(("/sys/", "/proc/")):
+            self._inode = os.fstat(self._fd).st_ino
         return _pread(self._fd, size)
 
     def number(self, base: int = 10) -> int | None:

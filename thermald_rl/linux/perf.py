@@ -2,6 +2,7 @@
 
 import ctypes
 import errno
+import fcntl
 import os
 import struct
 from collections.abc import Iterable, Mapping
@@ -27,6 +28,8 @@ _SYSCALLS = {
 }
 _ATTR = struct.Struct("=IIQQQQQ16x")  # the first version of struct perf_event_attr
 _READ_GROUP_WITH_TIMES = 1 | 2 | 8
+_DISABLED = 1
+_IOCTL_ENABLE = 0x2400
 _CLOSE_ON_EXEC = 8
 _EVERY_PROCESS = -1
 DEBIAN_PARANOID = 3
@@ -51,7 +54,9 @@ def open_event(event: Event, pid: int, cpu: int, leader_fd: int) -> int:
     number = syscall_number(os.uname().machine, struct.calcsize("P"))
     if number is None:
         raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
-    attr = _ATTR.pack(event[0], _ATTR.size, event[1], 0, 0, _READ_GROUP_WITH_TIMES, 0)
+    # An event that joins a running group may never be scheduled, so the leader waits for all.
+    flags = _DISABLED if leader_fd < 0 else 0
+    attr = _ATTR.pack(event[0], _ATTR.size, event[1], 0, 0, _READ_GROUP_WITH_TIMES, flags)
     buffer = ctypes.create_string_buffer(attr, _ATTR.size)
     arguments = map(ctypes.c_long, (pid, cpu, leader_fd, _CLOSE_ON_EXEC))
     fd: int = ctypes.CDLL(None, use_errno=True).syscall(ctypes.c_long(number), buffer, *arguments)
@@ -89,6 +94,7 @@ class _Group:
             except OSError:
                 if not self._fds:
                     raise
+        fcntl.ioctl(self._fds[0], _IOCTL_ENABLE)
         self._layout = struct.Struct(f"={3 + len(self.names)}Q")  # count, enabled, running, values
         self._last: tuple[int, ...] | None = None
 

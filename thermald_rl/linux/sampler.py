@@ -12,7 +12,7 @@ from typing import Any
 HUNG_S = 0.1  # the longest wait for one sensor
 SLOW_S = 0.025  # a quarter of the shortest sample period
 SLOW_READS = 3  # in a row, to be set apart: once may be the scheduler's doing
-QUICK_READS = 10  # in a row, to be taken back
+QUICK_READS = 3  # in a row, to be taken back
 STALE_S = 3.0  # a value that was asked for longer ago is dropped
 
 Job = Callable[[float], Any]

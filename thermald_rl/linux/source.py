@@ -54,6 +54,7 @@ class Source:
         self._next_glance_s = self._next_search_s = -math.inf
         self._counters: Counters | None = None
         self._unprimed: frozenset[Hashable] = frozenset()
+        self._sensors_read = 0
         self._open()
 
     @property
@@ -102,6 +103,9 @@ class Source:
             gap=gap,
         )
         self._unprimed = frozenset()
+        if len(sample.temp_c) < self._sensors_read:
+            self._next_glance_s = now_s  # it may only have moved
+        self._sensors_read = len(sample.temp_c)
         return sample
 
     def close(self) -> None:

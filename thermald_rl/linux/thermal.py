@@ -82,7 +82,7 @@ def read_trips(zone: Path) -> Trips:
 
 def trip_celsius(path: Path) -> float | None:
     raw = read_int(path) or 0
-    celsius = raw if raw <= LARGEST_WHOLE_DEGREES else min(raw, 10**9) / 1000
+    celsius = raw if raw <= LARGEST_WHOLE_DEGREES else raw / 1000
     return float(celsius) if LOWEST_TRIP_C <= celsius <= HOTTEST_C else None
 
 

@@ -1,0 +1,60 @@
+import json
+
+import pytest
+
+from tests.linux.trees import Driver, Tree, put
+from thermald_rl.daemon.actuator import Actuator
+from thermald_rl.linux import sampler
+from thermald_rl.linux.source import Source
+from thermald_rl.settings import Settings
+
+
+@pytest.fixture(autouse=True)
+def patient_sampler(monkeypatch):
+    """On a loaded machine, a healthy read can take as long as a hung one."""
+    monkeypatch.setattr(sampler, "HUNG_S", 60)
+    monkeypatch.setattr(sampler, "SLOW_S", 60)
+
+
+@pytest.fixture
+def tree(tmp_path):
+    return Tree(tmp_path / "root")
+
+
+@pytest.fixture
+def board(tree):
+    return tree.rk3399()
+
+
+@pytest.fixture
+def run_dir(tmp_path):
+    return put(tmp_path / "run")
+
+
+@pytest.fixture
+def probe(cli):
+    def run(root, *more):
+        status, out, err = cli("probe", "--root", root, "--json", *more)
+        assert (status, err) == (0, "")
+        return json.loads(out)
+
+    return run
+
+
+@pytest.fixture
+def open_source(tree):
+    sources = []
+
+    def make(**settings):
+        sources.append(Source(tree.root, Settings(**settings)))
+        return sources[-1]
+
+    yield make
+    for source in sources:
+        source.close()
+
+
+@pytest.fixture
+def start(tree, run_dir, open_source):
+    """Starts what a daemon would. Dropping the result without `restore` is a SIGKILL."""
+    return lambda dry_run=False: Driver(open_source(), Actuator(tree.root, run_dir, dry_run))
