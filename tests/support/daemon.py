@@ -25,6 +25,9 @@ from thermald_rl.errors import Failure
 
 CHECKOUT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "thermald_rl"]
+# A child must not talk to the systemd that runs the tests, nor compile the package anew.
+_UNSET = ("NOTIFY_SOCKET", "WATCHDOG_", "JOURNAL_STREAM", "PYTHONDONTWRITEBYTECODE")
+ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(_UNSET)}
 
 
 class StillBoard:
@@ -73,8 +76,7 @@ class Daemon:
             *(() if "listen:" in config else ("--listen", "127.0.0.1:0")),
             *map(str, flags),
         ]
-        outside = ("NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID", "JOURNAL_STREAM")
-        self._env = {k: v for k, v in os.environ.items() if k not in outside} | (env or {})
+        self._env = ENVIRONMENT | (env or {})
         self.process = None
 
     def __enter__(self):
@@ -148,6 +150,12 @@ def get(address, path):
         return body
     finally:
         connection.close()
+
+
+def run(*argv, **how):
+    """`thermald-rl` in a process of its own, to its end."""
+    how = {"capture_output": True, "text": True, "cwd": CHECKOUT, "env": ENVIRONMENT} | how
+    return subprocess.run([*COMMAND, *map(str, argv)], timeout=PATIENCE_S, **how)
 
 
 def need(program):

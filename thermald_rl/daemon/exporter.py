@@ -6,13 +6,14 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
+from thermald_rl.daemon.exposition import CONTENT_TYPE
+from thermald_rl.daemon.metrics import render
 from thermald_rl.daemon.server import PageServer
 from thermald_rl.daemon.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
 RETRY_S = 15.0
-CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Exporter:
@@ -71,7 +72,4 @@ class Exporter:
             listener.close()
 
     def _page(self) -> bytes:
-        # prometheus_client takes 6 MB, which a board that nobody scrapes can keep.
-        from thermald_rl.daemon.metrics import render
-
         return render(self._snapshot())

@@ -2,6 +2,7 @@
 
 import threading
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,8 @@ from typing import NamedTuple
 from thermald_rl.daemon.datagram import MAX_TARGET_FPS, Datagram, parse
 from thermald_rl.records import Frame
 
-MAX_QUEUED = 2048
+MAX_QUEUED = 4096
+MAX_QUEUED_PER_USER = MAX_QUEUED // 2
 # Names in use at once. Neither one process nor one user can take them all.
 MAX_NAMES = 32
 MAX_NAMES_PER_USER = 16
@@ -48,6 +50,7 @@ class FrameQueue:
         self._wake = wake
         self._lock = threading.Lock()
         self._frames: list[Frame] = []
+        self._queued: Counter[int] = Counter()  # by user, since the last `take`
         self._applications: dict[str, _Application] = {}
 
     def put(self, data: bytes, sender: Sender, now_s: float) -> None:
@@ -66,6 +69,7 @@ class FrameQueue:
         with self._lock:
             count = bisect_right(self._frames, now_s, key=lambda frame: frame.time_s)
             frames, self._frames = self._frames[:count], self._frames[count:]
+            self._queued.clear()
         return tuple(frames)
 
     def processes(self, now_s: float) -> dict[int, bool]:
@@ -88,8 +92,13 @@ class FrameQueue:
         if new_second:
             application.second_s, application.frames_this_second = now_s, 0
         application.frames_this_second += 1
-        if application.frames_this_second > MAX_TARGET_FPS or len(self._frames) >= MAX_QUEUED:
+        if (
+            application.frames_this_second > MAX_TARGET_FPS
+            or self._queued[sender.uid] >= MAX_QUEUED_PER_USER
+            or len(self._frames) >= MAX_QUEUED
+        ):
             return False
+        self._queued[sender.uid] += 1
         if sender != application.sender or datagram.child != application.child:
             application.sender, application.child = sender, datagram.child
             application.pid = sender.pid

@@ -1,0 +1,1 @@
+"""What the daemon costs: CPU, wake-ups, memory and start-up time."""
