@@ -10,6 +10,7 @@ from thermald_rl.models.forecast_measures import Measures
 from thermald_rl.models.lstm import Dense, Lstm
 from thermald_rl.models.lstm_inputs import (
     LAGS,
+    MAX_KHZ,
     Encoder,
     OperatingPoint,
     Positive,
@@ -25,10 +26,11 @@ HORIZONS = (1, 10)  # samples over which power is averaged
 PERIOD_TOLERANCE = 1.6  # factor; passes jitter, but not half or double the rate
 PATIENCE = 5  # unusable samples in a row before the user is told
 MAX_EVENTS = 16
+MAX_NAME = 200
 MAX_LAYERS = 12  # the paper's deepest
 MAX_WEIGHT = 1e6  # trained weights stay near 1
 
-EventName = Annotated[str, Meta(min_length=1, max_length=200)]
+EventName = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
 
 
 class Inputs(Struct, frozen=True, forbid_unknown_fields=True):
@@ -107,7 +109,7 @@ class SignalReader:
         return signals
 
     def _set_frequency(self, khz: int) -> None:
-        if khz > 0 and khz != self._khz:
+        if 0 < khz <= MAX_KHZ and khz != self._khz:
             self._khz, self._ghz = khz, khz / 1e6
             self.fv2, self._static_w = operating_point(self._inputs.points, khz)
 

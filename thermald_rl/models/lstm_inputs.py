@@ -13,6 +13,7 @@ from thermald_rl.models.voltage import assumed_volts
 Amount = Annotated[float, Meta(ge=-1e30, le=1e30)]
 Positive = Annotated[float, Meta(ge=1e-30, le=1e30)]
 
+MAX_KHZ = 100_000_000
 LAGS = 3  # of each signal's change, for the linear term
 LOG_FLOOR = 0.3  # of a counter's typical rate: changes far below it do not move power
 LEVEL_LIMIT = 2.0  # the training range is -1 to 1; beyond this the network would only guess
@@ -21,7 +22,7 @@ SWING_FLOOR = 0.03  # in typical steps; keeps a constant reading from dividing b
 
 
 class OperatingPoint(Struct, frozen=True, forbid_unknown_fields=True):
-    khz: Annotated[int, Meta(ge=1, le=10**9)]
+    khz: Annotated[int, Meta(ge=1, le=MAX_KHZ)]
     volts: Annotated[float, Meta(ge=0.01, le=100)]
     static_w: Amount
 

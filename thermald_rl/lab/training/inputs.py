@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from thermald_rl.control.trained import MAX_EVENTS, Inputs
+from thermald_rl.control.trained import MAX_EVENTS, MAX_NAME, Inputs
 from thermald_rl.errors import InputError
 from thermald_rl.lab.training.runs import Role, Run
-from thermald_rl.models.lstm_inputs import OperatingPoint
+from thermald_rl.models.lstm_inputs import MAX_KHZ, OperatingPoint
 from thermald_rl.models.voltage import assumed_volts
 from thermald_rl.records import Policy, Sample
 
@@ -84,7 +84,7 @@ def _operating_points(
     watts: dict[int, list[float]] = defaultdict(list)
     volts: dict[int, list[float]] = defaultdict(list)
     for sample, power_w, _ in _training_rows(runs):
-        if (khz := sample.freq_khz.get(policy.cpu, 0)) > 0:
+        if 0 < (khz := sample.freq_khz.get(policy.cpu, 0)) <= MAX_KHZ:
             point = max(1, round(khz / POINT_SPACING_KHZ)) * POINT_SPACING_KHZ
             watts[point].append(power_w)
             if 0.1 < sample.volts.get(policy.cpu, 0) < 5:  # else it is no core voltage
@@ -118,8 +118,12 @@ def _typical_rates(
             if ghz > 0 and event in sample.counts:
                 rates[event].append(sample.counts[event] / (ghz * dt_s))
     means = {event: float(np.mean(values)) for event, values in rates.items() if values}
-    counted = [event for event, mean in means.items() if 1e-30 < mean < 1e30]
+    counted = [
+        event for event, mean in means.items() if 1e-30 < mean < 1e30 and len(event) <= MAX_NAME
+    ]
     kept = sorted(counted, key=lambda event: event not in ("cycles", "instructions"))[:MAX_EVENTS]
     if dropped := [f"count.{event}" for event in events if event not in kept]:
-        notes.append(f"Left out, as always 0 or past {MAX_EVENTS} events: {', '.join(dropped)}.")
+        notes.append(
+            f"Left out, as always 0, out of range or past {MAX_EVENTS} events: {', '.join(dropped)}."
+        )
     return {event: means[event] for event in kept}

@@ -16,6 +16,7 @@ Mask = NDArray[np.bool_]
 
 MAX_ROWS = 100_000  # of all traces together: about 150 MB, and far more than the network can use
 MAX_WATTS = 1e9  # past any machine room; larger readings are faults
+GLITCH = 100  # times the 99th percentile: one such reading would set every scale
 MIN_BLOCK_ROWS = 30  # three times the longer horizon
 
 
@@ -73,6 +74,8 @@ def collect(name: str, machine: Machine, samples: Iterable[Sample], rows: int = 
             "Record on a board with a power sensor, or name the column with --map."
         )
     kept = list(islice(_powered(samples, rails), rows))
+    if usual_w := np.percentile([0.0, *(power_w for _, power_w, _ in kept)], 99):
+        kept = [row for row in kept if row[1] <= GLITCH * usual_w]
     if not any(dt_s for _, _, dt_s in kept):
         raise InputError(
             f"{name} has no two power readings in a row.\nTrain on a longer or denser recording."

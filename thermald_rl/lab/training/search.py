@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 
 Widths = tuple[int, ...]
 
+DEFAULT_WIDTHS = (16, 16)
 DEPTHS = (1, 2, 3, 4, 5)  # the paper tried 12, and chose 3 and 5
 FIRST_WIDTHS = (10, 30)
 SECOND_WIDTHS = (10, 30, 60)  # the paper's, for its shorter horizon
@@ -30,6 +31,7 @@ def search(loss_of: Callable[[Widths], float], spent: Callable[[], float], seed:
         )
         return min(good, key=lambda widths: (len(widths), sum(widths)))
 
+    stage([DEFAULT_WIDTHS], 1.0)  # so that no budget is too short to match the default
     stage(((width,) * depth for depth in DEPTHS for width in FIRST_WIDTHS), FIRST_STAGE_SHARE)
     shapes = list(itertools.product(SECOND_WIDTHS, repeat=len(cheapest_good())))
     random.Random(seed).shuffle(shapes)  # so that a short budget still samples the whole grid

@@ -14,9 +14,7 @@ from thermald_rl.lab.training.examples import build_examples, require_rows
 from thermald_rl.lab.training.inputs import choose_inputs
 from thermald_rl.lab.training.runs import Run
 from thermald_rl.lab.training.scoring import actual_w, held_out_error
-from thermald_rl.lab.training.search import Widths, search
-
-DEFAULT_WIDTHS = (16, 16)
+from thermald_rl.lab.training.search import DEFAULT_WIDTHS, Widths, search
 
 
 class Training(NamedTuple):

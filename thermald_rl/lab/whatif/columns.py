@@ -102,7 +102,7 @@ def _true_clocks(machine: Machine, sample: Sample, dt_s: float) -> dict[Key, flo
         if sample.overridden.get(policy.cpu) in ("firmware", "undervoltage"):
             busy_s = dt_s * sum(sample.util.get(cpu, 0) for cpu in policy.cpus)
             cycles = sum(sample.cycles.get(cpu, 0) for cpu in policy.cpus)
-            if not cycles:
+            if not sample.cycles:
                 row["hidden", 0] = 1
             elif busy_s > 0:
                 top_khz = min(sample.freq_khz.get(policy.cpu, np.inf), BELIEVABLE_KHZ[1])
