@@ -11,6 +11,7 @@ import sys
 import zlib
 from collections.abc import Generator, Iterator
 from itertools import chain
+from typing import AnyStr
 
 from thermald_rl.errors import InputError
 
@@ -60,13 +61,16 @@ def printable(text: object, max_chars: int = 200) -> str:
 
 def read_text(path: PathLike, max_bytes: int) -> str:
     """A small file, whole, with "\\n" line ends. `max_bytes` counts after unpacking."""
-    return "".join(_pieces(path, max_bytes))
+    return "".join(read_pieces(path, max_bytes))
 
 
-def read_lines(path: PathLike) -> Generator[str, None, None]:
-    """A file's lines as they come. Each ends in "\\n", but for an unfinished last one."""
+def read_lines(path: PathLike, pieces: Iterator[str] | None = None) -> Generator[str, None, None]:
+    """A file's lines as they come. Each ends in "\\n", but for an unfinished last one.
+
+    `pieces` is its text, where that is open already.
+    """
     rest, count = "", 0
-    for piece in _pieces(path, None):
+    for piece in pieces or read_pieces(path):
         *lines, rest = (rest + piece).split("\n")
         # A piece is shorter than the limit, so only a line that spans pieces can pass it.
         if len(lines[0] if lines else rest) > MAX_LINE_CHARS:
@@ -81,11 +85,12 @@ def read_lines(path: PathLike) -> Generator[str, None, None]:
         yield rest
 
 
-def _pieces(path: PathLike, max_bytes: int | None) -> Iterator[str]:
+def read_pieces(path: PathLike, max_bytes: int | None = None) -> Iterator[str]:
+    """A file's text, a bounded piece at a time."""
     name = printable(path)
-    head, blocks = _peek(_blocks(path))
+    head, blocks = peek(_blocks(path), b"")
     if head.startswith(_GZIP):
-        head, blocks = _peek(_gunzip(blocks, name))
+        head, blocks = peek(_gunzip(blocks, name), b"")
     decoder = io.IncrementalNewlineDecoder(_decoder(head, name), translate=True)
     size = 0
     for block in blocks:
@@ -107,8 +112,8 @@ def _blocks(path: PathLike) -> Iterator[bytes]:
         raise InputError(f"cannot read {printable(path)}: {error.strerror or error}.") from None
 
 
-def _peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    head = b""
+def peek(blocks: Iterator[AnyStr], head: AnyStr) -> tuple[AnyStr, Iterator[AnyStr]]:
+    """The start of a stream, and the stream as it was. `head` is "" or b"", for its type."""
     while len(head) < _SNIFF_BYTES and (block := next(blocks, None)) is not None:
         head += block
     return head[:_SNIFF_BYTES], chain([head], blocks)

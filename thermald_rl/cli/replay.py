@@ -15,7 +15,7 @@ from thermald_rl.lab.replay.tally import PowerError, Tally
 from thermald_rl.model_file import load_forecaster
 from thermald_rl.models.horizon import STEPS
 from thermald_rl.settings import PowerSettings, Settings
-from thermald_rl.text import STDIN, printable
+from thermald_rl.text import printable
 from thermald_rl.traces.recording import Recording
 from thermald_rl.traces.writer import whole_output
 
@@ -48,8 +48,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.out in ("", STDIN):
-        raise InputError("--out needs the name of a file.")
     if not 0 <= args.ahead <= STEPS or (args.ahead and not args.out):
         raise InputError(f"--ahead takes 1 to {STEPS} rows, and needs --out.")
     forecaster = None if args.model is None else load_forecaster(args.model)
@@ -59,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     tally = Tally(recording.machine)
     with ExitStack() as stack:
         writer = None
-        if args.out:
+        if args.out is not None:
             file = stack.enter_context(whole_output(args.out, (args.trace, args.model)))
             writer = StepWriter(file, recording, ahead=bool(args.ahead))
         for step in replay:
@@ -95,7 +93,7 @@ def _summary(recording: Recording, replay: Replay, tally: Tally) -> dict[str, An
         "limit_celsius": replay.controller.limit_c,
         "over_limit_s": None if tally.peak_c is None else round(tally.over_limit_s, 6),
         "capped_s": {layer: round(s, 6) for layer, s in tally.capped_s.items()},
-        "throttled_s": {cause: round(s, 6) for cause, s in tally.overridden_s.items()},
+        "throttled_s": {cause: round(s, 6) for cause, s in tally.throttled_s.items()},
         "changes": tally.changes,
         "power_estimate": _errors(tally.estimate),
         "power_forecast": _errors(tally.forecast),
@@ -112,8 +110,6 @@ def _errors(error: PowerError) -> dict[str, float] | None:
 
 def _text(recording: Recording, replay: Replay, tally: Tally, out: str | None) -> list[str]:
     lines = [*recording.account.describe(), ""]
-    lines += [
-        f"{topic:12} {text}" for topic, text in findings(tally, replay.controller.limit_c, True)
-    ]
+    lines += [f"{topic:12} {text}" for topic, text in findings(tally)]
     lines += ["", *(textwrap.fill(note, 100) for note in _notes(recording, replay))]
     return lines + ([f"Wrote {printable(out)}."] if out else [])

@@ -15,9 +15,13 @@ def add_trace_arguments(parser: argparse.ArgumentParser, *, several: bool = Fals
         nargs="+" if several else None,
         help="a trace, a monitoring tool's log or a table; - is standard input",
     )
+    add_reading_arguments(parser)
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--period",
-        type=_between(1e-4, 86400, "seconds"),
+        type=between(1e-4, 86400, "seconds"),
         metavar="S",
         help="seconds between rows, for a log with no clock",
     )
@@ -31,7 +35,7 @@ def add_trace_arguments(parser: argparse.ArgumentParser, *, several: bool = Fals
 
 
 def add_limit_argument(parser: argparse.ArgumentParser) -> None:
-    limit = _between(20, 125, "°C")
+    limit = between(20, 125, "°C")
     parser.add_argument("--limit", type=limit, metavar="°C", help="default: as the daemon's, 75")
 
 
@@ -44,7 +48,7 @@ def load_trace(args: argparse.Namespace, path: str | None = None) -> LoadedRecor
     return load_recording(path or args.trace, period_s=args.period, mapping=args.map)
 
 
-def _between(low: float, high: float, unit: str) -> Callable[[str], float]:
+def between(low: float, high: float, unit: str) -> Callable[[str], float]:
     def parse(text: str) -> float:
         with suppress(ValueError):
             if low <= (value := float(text)) <= high:

@@ -14,6 +14,7 @@ from thermald_rl.traces.table import Line, Row, check_width
 DELIMITERS = ("\t", ";", "|", ",", " ")
 TITLE_LINES = 100  # that may stand above a header
 CUT_LINE = "a cut last line"
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|##+)[,;\t]")
 _DATE_THEN_TIME = re.compile(r"(?<=\d)[-/.]\d\d?[-/.]\d{1,4}( )(?=\d\d?:\d\d)")
 
 
@@ -63,8 +64,9 @@ def rows(lines: Iterable[Line], layout: Layout, account: Account, *, strict: boo
         if number <= header_line or not text.strip(' \t\n;,|"'):
             continue
         cells = split(text, delimiter)
-        if text[0] == "#" or (first_name and cells[0].strip().casefold() == first_name):
-            if strict and text[0] != "#" and header_cells(text, delimiter) != header:
+        comment = text[0] == "#" and not _SPREADSHEET_ERROR.match(text)
+        if comment or (first_name and cells[0].strip().casefold() == first_name):
+            if strict and not comment and header_cells(text, delimiter) != header:
                 raise InputError(f"line {number} starts other columns. Split the file there.")
             account.skip("comments and repeated headers", number)
         elif text[-1] != "\n" and is_cut(cells, previous, width):

@@ -13,11 +13,11 @@ _BLANKS = frozenset(
 _MAX_CHARS = 64
 _NUMBER = re.compile(
     r"(?:[a-z_]+(?:\(\d+\))?=|')?\s*"  # vcgencmd's label, or a spreadsheet's mark of text
-    r"([-+−]?(?:\d(?:[\d.,]|[ '’\xa0\u202f](?=\d{3}))*|[.,]\d+)(?:e[-+]?\d+)?)"
+    r"([-+−]?(?:\d(?:[\d.,]|[ '’](?=\d{3}))*|[.,]\d+)(?:e[-+]?\d+)?)"
     r"\s*([^\d\s.,:/+-]{0,7})",
     re.IGNORECASE,
 )
-_SPACING = str.maketrans("−", "-", " '’\xa0\u202f")
+_SPACING = str.maketrans("−", "-", " '’")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d\d)*(?:\{mark}\d{{3}})+") for mark in ".,"
 }

@@ -22,6 +22,7 @@ _HEAD_LINES = 2000  # turbostat's preamble has several lines for each CPU
 _HEAD_CHARS = 1 << 20
 MAX_LOADED_ROWS = 2_000_000
 _TERMINAL_CODES = re.compile(r"\x1b[\[(][0-9;?]{0,32}[A-Za-z]|\0+")
+_TYPOGRAPHY = str.maketrans("\xa0\u202f０１２３４５６７８９．", "  0123456789.", "\u200b")
 
 
 class Recording(NamedTuple):
@@ -46,12 +47,16 @@ class LoadedRecording(NamedTuple):
 
 
 def open_recording(
-    path: PathLike, *, period_s: float | None = None, mapping: Sequence[str] = ()
+    path: PathLike,
+    *,
+    period_s: float | None = None,
+    mapping: Sequence[str] = (),
+    pieces: Iterator[str] | None = None,
 ) -> Recording:
     """Recognises the format by content. "-" is standard input. Memory does not grow with length."""
     account = Account(str(path))
     with _naming(path):
-        table = _import(_lines(path, account), account)
+        table = _import(_lines(read_lines(path, pieces), account), account)
         table = table._replace(columns=apply_mapping(table.columns, mapping))
         table, account.decimal_mark = survey(table)
         _check(table, account, period_s)
@@ -100,12 +105,17 @@ def _rows(reader: SampleReader, account: Account) -> Iterator[tuple[Sample, Sequ
             raise InputError("none of its rows holds a time and a reading. Check the columns.")
 
 
-def _lines(path: PathLike, account: Account) -> Iterator[Line]:
-    """Numbered lines, without colours or the zeros that a power cut leaves in a file."""
+def _lines(texts: Iterator[str], account: Account) -> Iterator[Line]:
+    """Numbered lines, without colours, the zeros left by a power cut, or a web page's marks."""
     number = 0
     try:
-        for number, text in enumerate(read_lines(path), 1):
-            yield number, _TERMINAL_CODES.sub("", text) if "\x1b" in text or "\0" in text else text
+        for number, text in enumerate(texts, 1):
+            if "\x1b" in text or "\0" in text:
+                text = _TERMINAL_CODES.sub("", text)
+            if not text.isascii():
+                text = text.translate(_TYPOGRAPHY)
+            if text and not text.startswith("```"):
+                yield number, text
     except CutShort:
         account.skip("the cut end of the gzip data", number + 1)
 
@@ -126,7 +136,7 @@ def _import(lines: Iterator[Line], account: Account) -> Table:
             account.format = importer.NAME
             return table
     names = ", ".join(importer.NAME for importer in IMPORTERS)
-    raise InputError(f"it is in no known format. These are read: {names}.")
+    raise InputError(f"it has no rows of readings in a known format. These are read: {names}.")
 
 
 def _check(table: Table, account: Account, period_s: float | None) -> None:

@@ -10,7 +10,7 @@ from typing import Any, TextIO, get_args
 
 from thermald_rl.errors import InputError
 from thermald_rl.records import Decision, Machine, Reason, Sample
-from thermald_rl.text import PathLike, printable
+from thermald_rl.text import STDIN, PathLike, printable
 from thermald_rl.traces.description import describe
 
 REASONS: tuple[Reason, ...] = get_args(Reason)  # from the mildest
@@ -99,6 +99,8 @@ def open_output(path: PathLike, name: str | None = None) -> TextIO:
 def whole_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Iterator[TextIO]:
     """A file that appears only once it is complete, and never in the place of an input."""
     name = printable(path)
+    if os.fspath(path) in ("", STDIN):
+        raise InputError(f"'{name}' cannot name the output. Give the name of a file.")
     for source in filter(None, inputs):
         with suppress(OSError):
             if os.path.isfile(path) and os.path.samefile(path, source):

@@ -1,6 +1,6 @@
 """A tally in plain sentences, for the terminal and the page alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from thermald_rl.lab.replay.tally import Tally
@@ -20,6 +20,7 @@ CAUSES = {
     "firmware": "the firmware",
     "undervoltage": "undervoltage",
     "other-writer": "another program",
+    "slowed": "an unnamed cause (a hot CPU under its highest clock)",
 }
 
 
@@ -35,15 +36,18 @@ def span(seconds: float) -> str:
     return f"{seconds:.3g} s"
 
 
-def findings(tally: Tally, limit_c: float | None, dry_run: bool) -> list[Finding]:
-    found = [Finding("Temperature", _temperature(tally, limit_c))]
-    if tally.overridden_s:
-        found.append(Finding("Throttling", f"Slowed {_causes(tally.overridden_s, tally)}."))
+def findings(tally: Tally, wear: Sequence[Finding] = ()) -> list[Finding]:
+    found = [Finding("Temperature", _temperature(tally, tally.limit_c))]
+    if tally.throttled_s:
+        found.append(Finding("Throttling", f"Slowed {_causes(tally.throttled_s, tally)}."))
+    elif tally.peak_c is not None:
+        found.append(Finding("Throttling", "None shows in the readings."))
     if tally.capped_s:
-        verb = "Would be capped" if dry_run else "Capped"
+        verb = "Would be capped" if tally.dry_run else "Capped"
         found.append(Finding("Caps", f"{verb} {_causes(tally.capped_s, tally)}."))
     else:
-        found.append(Finding("Caps", "None would be set." if dry_run else "None was set."))
+        found.append(Finding("Caps", "None would be set." if tally.dry_run else "None was set."))
+    found += wear
     found.append(Finding("Workload", f"{tally.changes} change{'s' * (tally.changes != 1)} seen."))
     errors = {"Estimate": tally.estimate.rmse_w(), "Forecast": tally.forecast.rmse_w()}
     return found + [

@@ -4,7 +4,10 @@ import math
 from collections import defaultdict
 
 from thermald_rl.lab.replay.steps import Step
-from thermald_rl.records import Machine
+from thermald_rl.records import Machine, Sample
+
+# Most logs do not say who slowed a CPU, but one this hot and busy did not choose to be slow.
+HOT_C, BUSY, SLOW = 70.0, 0.9, 0.95
 
 
 class PowerError:
@@ -32,18 +35,22 @@ class Tally:
     def __init__(self, machine: Machine) -> None:
         self._sensors = [sensor.name for sensor in machine.sensors if sensor.controls]
         self._rails = [rail.name for rail in machine.rails if rail.followed]
+        self._cpus = {policy.cpu: policy.cpus for policy in machine.policies}
+        self._high_khz: dict[int, int] = {}
         self._last: Step | None = None
         self.samples = self.changes = 0
         self.duration_s = self.over_limit_s = 0.0
         self.peak_c: float | None = None
-        self.peak_s = 0.0
         self.capped_s: dict[str, float] = defaultdict(float)  # by the layer that set the cap
-        self.overridden_s: dict[str, float] = defaultdict(float)
+        self.throttled_s: dict[str, float] = defaultdict(float)
         self.estimate, self.forecast = PowerError(), PowerError()
         # Of the last step:
         self.dt_s = 0.0
         self.hottest_c: float | None = None
         self.watts: float | None = None
+        self.limit_c: float | None = None
+        self.dry_run = True
+        self.throttlers: set[str] = set()
 
     def add(self, step: Step) -> None:
         sample, last, last_w = step.sample, self._last, self.watts
@@ -56,7 +63,11 @@ class Tally:
         watts = sum(rails_w) if rails_w and len(rails_w) == len(self._rails) else None
         self.dt_s, self.hottest_c, self.watts = 0.0, hottest_c, watts
         if hottest_c is not None and (self.peak_c is None or hottest_c > self.peak_c):
-            self.peak_c, self.peak_s = hottest_c, sample.time_s
+            self.peak_c = hottest_c
+        self.limit_c, self.dry_run = step.limit_c, step.dry_run
+        self.throttlers = set(sample.overridden.values())
+        if step.dry_run and self._slowed(sample) and not self.throttlers:
+            self.throttlers = {"slowed"}
         if last is None or sample.gap:
             return
         self.dt_s = dt_s = sample.time_s - last.sample.time_s
@@ -65,8 +76,19 @@ class Tally:
             self.over_limit_s += dt_s
         if last.reason and last.reason != "none":
             self.capped_s[last.reason] += dt_s
-        for overrider in set(sample.overridden.values()):
-            self.overridden_s[overrider] += dt_s
+        for throttler in self.throttlers:
+            self.throttled_s[throttler] += dt_s
         if watts is not None and last_w is not None:
             self.estimate.add(step.power.estimate_w, last_w, watts)
             self.forecast.add(last.power.forecast_w, last_w, watts)
+
+    def _slowed(self, sample: Sample) -> bool:
+        """Whether a hot policy, busy for all that is known, is under its highest clock so far."""
+        slowed, hot = False, (self.hottest_c or 0.0) >= HOT_C
+        for cpu, khz in sample.freq_khz.items():
+            if khz > (high_khz := self._high_khz.get(cpu, 0)):
+                self._high_khz[cpu] = khz
+            elif hot and khz < SLOW * high_khz:
+                shares = [sample.util[c] for c in self._cpus.get(cpu, ()) if c in sample.util]
+                slowed |= max(shares, default=1.0) >= BUSY
+        return slowed

@@ -21,12 +21,12 @@ from thermald_rl.traces.table import (
 from thermald_rl.traces.units import JOULES
 
 NAME = "perf stat"
-_START = re.compile(r'\s*"?(\d{1,10}[.,]\d{1,9})"?( +|[,;|\t])')
+_START = re.compile(r'[\s"]*(\d{1,10}[.,]\d{1,9})"?( +|[,;|\t])')
 _CPU = re.compile(r"CPU(\d{1,3})", re.IGNORECASE)
 _GROUP = re.compile(r"[SN]\d+(-[A-Z]+\d+(-ID\d+)?)*")  # followed by its number of CPUs
 _NOT_COUNTED = re.compile(r"<not (counted|supported)>", re.IGNORECASE)
-_VALUE = re.compile(r"\d[\d.,'’\xa0\u202f]{0,40}(e[-+]?\d+)?|nan", re.IGNORECASE)
-_SPACED_THOUSANDS = re.compile(r"(?<=\d)[\xa0\u202f ](?=\d{3}(?!\d))")
+_VALUE = re.compile(r"\d[\d.,'’ ]{0,40}(e[-+]?\d+)?|nan", re.IGNORECASE)
+_SPACED_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}(?!\d))")
 _UNITS = ("joules", "msec", "mib", "ns", "us", "ms", "mb", "bytes", "c", "'c", "rpm")
 _KNOWN_EVENT = re.compile(r"cycles|instructions|clock|energy|cache|branch|faults|^r[0-9a-f]+$")
 _PMU = re.compile(r"(?:cpu|armv\d)\w*/([\w.-]+)/\w*")

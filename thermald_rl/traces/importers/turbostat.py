@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import takewhile
 
 from thermald_rl.traces.account import Account
@@ -51,17 +52,17 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
         return None
     delimiter = next((mark for mark in ";," if mark in head[start][1]), " ")
     header = header_cells(head[start][1], delimiter)
-    rows = (header_cells(text, delimiter) for _, text in head[start + 1 :])
+    rows = (header_cells(text, delimiter) for _, text in head[start + 1 :] if text[-1] == "\n")
     block = list(takewhile(_is_row, rows))
     placed = any(name.lower() in _PLACES for name in header)
-    if not block or not (placed or _ROLES.keys() & map(str.lower, header)):
+    if not (block or start == len(head) - 2) or not (
+        placed or _ROLES.keys() & map(str.lower, header)
+    ):
         return None
-    blocks = placed or _sums_up(block)
-    table = from_records(_records(lines, delimiter, blocks, account), _column, account)
-    columns = table.columns
-    if any(_CPU_LOAD.fullmatch(column.source) for column in columns):
-        columns = [Column(c.source) if _is_load(c.source) else c for c in columns]
-    return table._replace(columns=columns, range_khz=_range_khz(head[:start]))
+    records = _records(lines, delimiter, placed or _sums_up(block), account)
+    by_cpu = any(_cpu_load(header, row) for row in block[1:])
+    table = from_records(records, partial(_column, by_cpu), account)
+    return table._replace(range_khz=_range_khz(head[:start]))
 
 
 def _is_header(text: str) -> bool:
@@ -79,7 +80,7 @@ def _is_load(name: str) -> bool:
 
 def _sums_up(block: list[list[str]]) -> bool:
     """Whether rows that name no CPU are one sample, the first being the others' summary."""
-    if any(len(row) < len(block[0]) for row in block[:-1]):
+    if any(len(row) < len(block[0]) for row in block):
         return True
     try:
         columns = [list(map(parse_number, cells)) for cells in zip(*block, strict=True)]
@@ -141,7 +142,9 @@ def _cpu_load(header: list[str], cells: list[str]) -> dict[str, Cell]:
     return {f"CPU{int(cpu)} load": load or ""} if known else {}
 
 
-def _column(name: str) -> Column:
+def _column(by_cpu: bool, name: str) -> Column:
+    if by_cpu and _is_load(name):
+        return Column(name)
     if cpu := _CPU_LOAD.fullmatch(name):
         return Column(name, f"util.{cpu[1]}", "%")
     return Column(name, *_ROLES.get(name.lower(), ()))

@@ -1,0 +1,170 @@
+"""The page of what `compare --out` or `simulate --json` wrote."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+from statistics import fmean
+
+import msgspec
+from matplotlib.axes import Axes
+
+from thermald_rl.errors import InputError
+from thermald_rl.lab.compare.document import VERSION, Comparison, Row, Spread
+from thermald_rl.lab.replay.findings import Finding
+from thermald_rl.lab.report.envelope import MAX_POINTS
+from thermald_rl.lab.report.page import escaped, note, page
+from thermald_rl.lab.report.panels import Panel, figure_html
+from thermald_rl.text import printable
+
+MAX_CHARS = 32 << 20
+MAX_ROWS = 5000
+MAX_PLOTTED_CASES = 6
+MAX_PLOTTED_GOVERNORS = 13
+OURS = "thermald-rl"
+_LARGEST = 1e15
+_COLUMNS = {
+    "mean_c": ("mean °C", 1, ".1f"),
+    "peak_c": ("peak °C", 1, ".1f"),
+    "cycling_stress": ("cycling", 1, ".1f"),
+    "relative_lifetime": ("lifetime", 1, ".2f"),
+    "energy_j": ("energy J", 1, ".0f"),
+    "work_s": ("work s", 1, ".0f"),
+    "late_share": ("late %", 100, ".1f"),
+    "latency_p99_s": ("p99 ms", 1000, ".0f"),
+}
+_KEY = (
+    "Cycling is Coffin-Manson stress, in swings from 50 to 60 °C. A lifetime of 1 is that at "
+    "60 °C. Work is in seconds of the fastest core at its top step. Plots show the first seed."
+)
+
+
+class _Version(msgspec.Struct):
+    format: str
+    version: int
+
+
+def comparison_page(path: str, pieces: Iterator[str]) -> str:
+    comparison = _decode(printable(path), pieces)
+    cases: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    for row in comparison.rows:
+        cases[row.board, row.workload].append(row)
+    sections = [note(_KEY)]
+    for index, ((board, workload), rows) in enumerate(cases.items()):
+        sections += [f"<h2>{escaped(board)}, {escaped(workload)}</h2>", *_table(rows, comparison)]
+        if index < MAX_PLOTTED_CASES and (drawn := [row for row in rows if row.series]):
+            sections.append(_plot(drawn[-MAX_PLOTTED_GOVERNORS:], comparison.limit_c))
+    seeds = len(comparison.seeds)
+    facts = [
+        f"{comparison.duration_s:g} s a run",
+        f"limit {comparison.limit_c:g} °C",
+        *comparison.disturbances,
+        f"mean ± standard deviation over {seeds} seeds" if seeds > 1 else "one seed",
+    ]
+    subtitle = f"Simulated: {', '.join(facts)}."
+    return page(
+        "Governors compared", subtitle, _findings(list(cases.values()), comparison), sections
+    )
+
+
+def _decode(name: str, pieces: Iterator[str]) -> Comparison:
+    text = ""
+    for piece in pieces:
+        if len(text := text + piece) > MAX_CHARS:
+            raise InputError(f"{name} is larger than {MAX_CHARS >> 20} MiB. Compare fewer cases.")
+    try:
+        if (version := msgspec.json.decode(text, type=_Version).version) > VERSION:
+            raise InputError(f"{name} is a version {version} comparison. Upgrade thermald-rl.")
+        comparison = msgspec.json.decode(text, type=Comparison)
+        if not 0 < len(comparison.rows) <= MAX_ROWS:
+            raise ValueError(f"it must have 1 to {MAX_ROWS} rows")
+        for row in comparison.rows:
+            _check(row, comparison.limit_c)
+    except (ValueError, RecursionError, msgspec.DecodeError) as error:
+        raise InputError(
+            f"{name} is damaged or is not a comparison ({printable(error, 120)}).\n"
+            "Give a recording, or a file from 'compare --out' or 'replay --out'."
+        ) from None
+    return comparison
+
+
+def _check(row: Row, limit_c: float) -> None:
+    if not all(row.scores.get(key) for key in ("peak_c", "work_s", "energy_j")):
+        raise ValueError("a row lacks its scores")
+    values = [limit_c, *(spread.mean for spread in row.scores.values() if spread)]
+    if series := row.series:
+        if not len(series.time_s) == len(series.temp_c) == len(series.power_w) <= MAX_POINTS:
+            raise ValueError("a series has the wrong length")
+        values += series.time_s + series.temp_c + series.power_w
+    if max(map(abs, values)) > _LARGEST:
+        raise ValueError("a number is out of range")
+
+
+def _mean(row: Row, key: str) -> float:
+    return spread.mean if (spread := row.scores.get(key)) else 0.0
+
+
+def _findings(cases: Sequence[list[Row]], comparison: Comparison) -> Iterator[Finding]:
+    """Each governor's worst peak, and its work and energy beside the most in each case."""
+    runs: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
+    for rows in cases:
+        most = {key: max(_mean(row, key) for row in rows) or 1.0 for key in ("work_s", "energy_j")}
+        for row in rows:
+            work, energy = (_mean(row, key) / value for key, value in most.items())
+            runs[row.governor].append((_mean(row, "peak_c"), work, energy))
+    for governor, figures in runs.items():
+        peaks_c, work, energy = zip(*figures, strict=True)
+        over = sum(peak_c > comparison.limit_c for peak_c in peaks_c)
+        where = (
+            f"over the limit in {over} of {len(figures)} cases" if over else "never over the limit"
+        )
+        yield Finding(
+            governor,
+            f"Peak {max(peaks_c):.1f} °C, {where}; {fmean(work):.0%} of the most work, "
+            f"for {fmean(energy):.0%} of the most energy.",
+        )
+
+
+def _table(rows: list[Row], comparison: Comparison) -> Iterator[str]:
+    most = {key: max(_mean(row, key) for row in rows) for key in _COLUMNS}
+    keys = [key for key in _COLUMNS if any(row.scores.get(key) for row in rows)]
+    heads = "".join(f"<th>{_COLUMNS[key][0]}</th>" for key in keys)
+    yield f'<div class="wide"><table>\n<thead><tr><th>governor</th>{heads}</tr></thead>\n<tbody>'
+    for row in rows:
+        cells = (_cell(key, row.scores.get(key), most[key], comparison.limit_c) for key in keys)
+        yield f"<tr><th>{escaped(row.governor)}</th>{''.join(cells)}</tr>"
+    yield "</tbody></table></div>"
+    for text in dict.fromkeys(text for row in rows for text in row.notes[:9]):
+        yield note(f"{', '.join(row.governor for row in rows if text in row.notes[:9])}: {text}")
+
+
+def _cell(key: str, spread: Spread | None, most: float, limit_c: float) -> str:
+    if spread is None:
+        return "<td>-</td>"
+    _, scale, form = _COLUMNS[key]
+    text = format(spread.mean * scale, form)
+    if spread.sd is not None:
+        text += f"<small> ±{spread.sd * scale:{form}}</small>"
+    if key.endswith("_c"):  # a temperature has no zero for a bar to start from
+        return f'<td class="over">{text}</td>' if spread.mean > limit_c else f"<td>{text}</td>"
+    return f'<td style="--bar: {spread.mean / (most or 1):.0%}">{text}</td>'
+
+
+def _plot(rows: list[Row], limit_c: float) -> str:
+    def fill(quantity: str, title: str, axes: Axes) -> None:
+        heat = quantity == "temp_c"
+        for index, row in enumerate(rows):
+            assert row.series
+            (line,) = axes.plot(row.series.time_s, getattr(row.series, quantity))
+            line.set(linestyle=":" if index >= 10 else "-", linewidth=0.9)
+            if row.governor == OURS:
+                line.set(color="black", linestyle="-", linewidth=2)
+            if heat:
+                line.set_label(printable(row.governor, 24))
+        if heat:
+            axes.axhline(limit_c, color="black", linestyle="--", label="limit")
+        axes.set_ylabel(title)
+
+    temperature = Panel(
+        max(2.1, 0.22 * (len(rows) + 2)), partial(fill, "temp_c", "Temperature, °C")
+    )
+    return figure_html([temperature, Panel(1.3, partial(fill, "power_w", "Power, W"))], "seconds")
