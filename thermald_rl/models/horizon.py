@@ -5,6 +5,7 @@ regressors, so all are learned in one solve, every few dozen samples.
 """
 
 from collections import deque
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Horizon:
         self._history = History(STEPS + FIT_EVERY + EDGES[-1])
         self._basis = np.zeros((EDGES[-1], len(EDGES) - 1))
         self._basis[0] = 1
-        for column, (young, old) in enumerate(zip(EDGES, EDGES[1:], strict=False)):
+        for column, (young, old) in enumerate(pairwise(EDGES)):
             self._basis[young:old, column] = -1 / (old - young)
         size = self._basis.shape[1]
         self._gram, self._moment = np.zeros((size, size)), np.zeros((size, STEPS))

@@ -15,7 +15,7 @@ from thermald_rl.models.history import History
 from thermald_rl.models.solver import Vector
 
 # Of two matches that differ by rounding alone, the later must win: the paper's worked example needs
-# it, and so does any sensor with coarse steps. So shift k pays 2·TIE·(1 − 1/k) of the series' level.
+# it, and so does any sensor with coarse steps. So shift k pays 2·TIE·(1 − 1/k) of the level.
 TIE = 2e-6
 WINDOW = 340
 

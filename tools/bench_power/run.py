@@ -9,7 +9,7 @@ from thermald_rl.control.power import Forecaster, Power
 from thermald_rl.control.power.feed import read_watts
 from thermald_rl.models.solver import Vector
 from thermald_rl.records import EMPTY, Machine, Sample
-from thermald_rl.settings import Settings
+from thermald_rl.settings import PowerSettings, Settings
 
 WARM_UP = 100  # rows left out of every score, as in Zamani and Afsahi
 LEAST_SCORED = 25  # a recording too short for that is scored on this many last rows
@@ -28,13 +28,15 @@ def run(
     machine: Machine,
     samples: Sequence[Sample],
     forecaster: Forecaster | None = None,
+    *,
+    settings: PowerSettings | None = None,
     power: Power | None = None,
 ) -> dict[str, Vector]:
     """Watts by name, NaN where there are none. Row i holds what was said of row i beforehand.
 
     The names are "measured", "last", "estimate", "forecast" (the mix) and the mix's members.
     """
-    power = power or Power(machine, Settings(), forecaster)
+    power = power or Power(machine, Settings(power=settings or PowerSettings()), forecaster)
     rails = [rail.name for rail in machine.rails if rail.followed]
     columns: dict[str, Vector] = {}
     ahead: dict[str, float | None] = {}
@@ -48,6 +50,16 @@ def run(
         last_w = ahead.get("last") if watts is None else watts
         ahead = {"last": last_w, "forecast": report.forecast_w, **report.member_forecast_w}
     return columns
+
+
+def readings(machine: Machine, samples: Sequence[Sample]) -> Vector:
+    """The followed rails' watts, NaN where there are none."""
+    rails = [rail.name for rail in machine.rails if rail.followed]
+    return np.array([read_watts(rails, sample.power_w) for sample in samples], float)
+
+
+def delayed(values: Vector, rows: int) -> Vector:
+    return np.concatenate([np.full(rows, np.nan), values])[: len(values)]
 
 
 def _errors(measured: Vector, predicted: Vector) -> Vector:

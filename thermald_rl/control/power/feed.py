@@ -50,7 +50,8 @@ class Feed:
     def update(self, power_w: Mapping[str, float], dt_s: float) -> None:
         """Call it after the loads' `update`."""
         moment = self._moment()
-        watts = read_watts(self.rails, power_w)
+        # No CPU draws 0 W: a rail that says so is dead, or too coarse to tell of this load.
+        watts = read_watts(self.rails, power_w) or None
         if dt_s <= 0:  # the load is unknown, so there is nothing to learn
             self._moments.clear()
             self.tutor.restart()

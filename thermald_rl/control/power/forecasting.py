@@ -1,6 +1,6 @@
 """Forecasts the next reading with each member, and mixes them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Protocol
 
@@ -33,14 +33,12 @@ class Forecaster(Protocol):
 
 class Forecasting:
     """The members see the watts that the load would draw uncapped, so that they do not take the
-    daemon's own moves for the workload's. `mixed` leaves members out, to measure what each adds.
+    daemon's own moves for the workload's.
     """
 
-    def __init__(
-        self, trained: Forecaster | None, errors: Errors, mixed: Collection[str] = PRIOR_WEIGHTS
-    ) -> None:
+    def __init__(self, trained: Forecaster | None, errors: Errors) -> None:
         self._trained, self._errors = trained, errors
-        self._names = [name for name in mixed if trained or name != "lstm"]
+        self._names = [name for name in PRIOR_WEIGHTS if trained or name != "lstm"]
         self._mix = Mix([PRIOR_WEIGHTS[name] for name in self._names])
         self._arma = ArmaForecaster(0, SOLVER)
         self._rtdp = Rtdp.random(RTDP_LENGTH, RTDP_MAX_STEP, RTDP_PATTERNS, best=RTDP_PATTERNS)

@@ -121,7 +121,7 @@ class Load:
         elif utils:
             return utils, khz
         elif not rates_khz:
-            # With nothing to say otherwise, the load is taken to be full: that errs towards cooling.
+            # With nothing to say otherwise, the load counts as full: that errs towards cooling.
             share = 1.0 if cycles_khz is None else min(1.0, cycles_khz / khz / len(cpus))
             return [share] * len(cpus), khz
         return [rate / khz if rate < khz else 1.0 for rate in rates_khz], khz

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from thermald_rl.control.parts import Context, State
 from thermald_rl.control.power import memory
+from thermald_rl.control.power.ahead import Ahead, Outlook, read_ipc
 from thermald_rl.control.power.errors import Errors
 from thermald_rl.control.power.estimation import Estimation
 from thermald_rl.control.power.feed import build_feeds, read_watts
@@ -11,12 +12,11 @@ from thermald_rl.control.power.forecasting import Forecaster, Forecasting
 from thermald_rl.control.power.inputs import Inputs
 from thermald_rl.control.power.load import Load, core_weight
 from thermald_rl.control.reports import PowerReport
-from thermald_rl.models.horizon import STEPS, Horizon
+from thermald_rl.models.horizon import STEPS
 from thermald_rl.records import Machine, Sample
 from thermald_rl.settings import Settings
 
 MOST_MISSING = STEPS  # samples without a reading, after which no sensor backs the estimate
-OUTLOOK_SAMPLES = 3000  # for which the long forecast goes on learning after it was last asked for
 LEAST_RELATIVE = 0.01  # added to a relative load, so that ratios to an idle one stay finite
 NO_SENSOR = "the trained model is not in use: it needs a power sensor, and none is followed"
 
@@ -37,13 +37,14 @@ class Power:
         self._notice = NO_SENSOR if forecaster and not self.in_watts else None
         self._inputs, self._errors = Inputs(), Errors()
         self._estimation = Estimation(settings.power, self._errors)
-        self.forecasting = Forecasting(forecaster, self._errors)
+        self._forecasting = Forecasting(forecaster, self._errors)
         self._resize()
-        self._relative = self._present = 0.0
+        self._relative = 0.0
         self._estimate_w: float | None = None
         self._missing = MOST_MISSING + 1
-        self._horizon: Horizon | None = None
-        self._unasked = 0
+        self._outlook = Outlook()
+        steps = settings.power.steps_ahead
+        self._ahead = (Ahead(steps), Ahead(steps)) if steps else None  # watts, and IPC
 
     def update(self, sample: Sample, context: Context) -> None:
         self._update_loads(sample, context)
@@ -51,8 +52,11 @@ class Power:
             for feed in self._feeds:
                 feed.update(sample.power_w, context.dt_s)
             self._update_watts(sample, context.dt_s)
-        if self._horizon:
-            self._update_horizon(self._horizon)
+        if self._outlook.running:
+            self._outlook.update(self._uncapped())
+        if self._ahead:
+            self._ahead[0].update(read_watts(self._rails, sample.power_w))
+            self._ahead[1].update(read_ipc(sample.counts))
 
     def heat(self) -> Mapping[int, float]:
         if not self.in_watts:
@@ -79,27 +83,28 @@ class Power:
         return table
 
     def outlook(self, steps: int) -> Sequence[float]:
-        """Its model runs only while it is asked for, and says 1 until it has learned better."""
-        self._unasked = 0
-        if self._horizon is None:
-            self._horizon = Horizon()
-            self._update_horizon(self._horizon)
-        if steps <= 0 or self._present <= 0:
-            return [1.0] * steps
-        ratios: list[float] = (self._horizon.forecast(steps) / self._present).tolist()
-        ahead_w, last_w = self.forecasting.forecast_w, self.forecasting.last_w
-        if ahead_w is not None and last_w and not self._missing + self._gap:
+        if not self._outlook.running:
+            self._outlook.update(self._uncapped())
+        ratios = self._outlook.ratios(max(steps, 0))
+        ahead_w, last_w = self._forecasting.forecast_w, self._forecasting.last_w
+        if ratios and ahead_w is not None and last_w and not self._missing + self._gap:
             ratios[0] = ahead_w / last_w
-        return ratios + ratios[-1:] * (steps - len(ratios))
+        return ratios
 
     def report(self) -> PowerReport:
+        forecasting, ahead = self._forecasting, self._ahead
         relative = self._relative if self._loads else None
-        notice = self._notice or self.forecasting.notice
+        notice = self._notice or forecasting.notice
+        ahead_w, ahead_ipc = (ahead[0].forecast(), ahead[1].forecast()) if ahead else (None, None)
         if self._missing > MOST_MISSING:
-            return PowerReport(self._estimate_w, relative=relative, notice=notice)
-        forecast_w, members_w = self.forecasting.forecast_w, self.forecasting.members_w
-        errors_w = self._errors.report()
-        return PowerReport(self._estimate_w, forecast_w, members_w, relative, errors_w, notice)
+            return PowerReport(relative=relative, notice=notice, ahead_ipc=ahead_ipc)
+        forecasts_w, errors_w = (
+            (forecasting.forecast_w, forecasting.members_w),
+            self._errors.report(),
+        )
+        return PowerReport(
+            self._estimate_w, *forecasts_w, relative, errors_w, notice, ahead_w, ahead_ipc
+        )
 
     def dump(self) -> State:
         return memory.dump(self._feeds)
@@ -122,15 +127,15 @@ class Power:
         backed = self._missing < MOST_MISSING
         if dt_s <= 0 or not backed:
             self._estimation.restart()
-            self.forecasting.restart()
+            self._forecasting.restart()
         inputs = self._read_inputs(sample, dt_s)
-        fallback_w = self.forecasting.forecast_w if backed else None
+        fallback_w = self._forecasting.forecast_w if backed else None
         self._estimate_w = self._estimation.update(watts, inputs, fallback_w)
         if watts is None or self._gap:
             self._bridge()
         if watts is not None:
             unbroken_s = 0.0 if self._missing else dt_s
-            self.forecasting.update(sample, watts, inputs, self._uncapping(), unbroken_s)
+            self._forecasting.update(sample, watts, inputs, self._uncapping(), unbroken_s)
         self._missing = self._missing + 1 if watts is None else 0
 
     def _read_inputs(self, sample: Sample, dt_s: float) -> list[float] | None:
@@ -151,7 +156,7 @@ class Power:
     def _resize(self) -> None:
         if inputs := len(self._inputs.events) + bool(self._loads):
             self._estimation.resize(inputs)
-            self.forecasting.resize(inputs)
+            self._forecasting.resize(inputs)
 
     def _bridge(self) -> None:
         """With no reading of this sample, let the counters say what the load alone cannot."""
@@ -174,15 +179,10 @@ class Power:
                 uncapped_w += feed.static_w + feed.gain_w * uncapped
         return uncapped_w / present_w if uncapped_w > present_w > 0 else 1.0
 
-    def _update_horizon(self, horizon: Horizon) -> None:
+    def _uncapped(self) -> float:
+        """What the load would draw uncapped, in the unit of heat."""
         if not self.in_watts:
-            uncapped = sum([load.dynamic_uncapped() for load in self._loads.values()])
-            self._present = uncapped + LEAST_RELATIVE
-        elif self._feeds:
-            self._present = sum(self.heat().values()) * self._uncapping()
-        else:
-            self._present = self.forecasting.last_w or 0.0
-        horizon.update(self._present)
-        self._unasked += 1
-        if self._unasked > OUTLOOK_SAMPLES:
-            self._horizon = None
+            return sum([load.dynamic_uncapped() for load in self._loads.values()]) + LEAST_RELATIVE
+        if self._feeds:
+            return sum(self.heat().values()) * self._uncapping()
+        return self._forecasting.last_w or 0.0
