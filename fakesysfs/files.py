@@ -28,6 +28,12 @@ def rewrite(path: Path, text: str) -> None:
         file.truncate(len(data))
 
 
+def _request_khz(text: bytes) -> int | None:
+    """As the kernel takes it: cut to a signed 32 bits, in which -1 means no limit."""
+    khz = int(text) % 2**32 if text.isdigit() else 2**31
+    return khz if khz < 2**31 or khz == 2**32 - 1 else None
+
+
 class _Copy:
     """One inode that is, or lately was, at the limit file's path."""
 
@@ -61,7 +67,9 @@ class LimitFile:
         """The latest request. What the kernel would refuse is ignored."""
         # Newest first: by the time a later write shows, an earlier one does too.
         texts = [copy.written() for copy in reversed(self._copies)]
-        self.request_khz = next((int(text) for text in texts if text.isdigit()), self.request_khz)
+        self.request_khz = next(
+            (khz for khz in map(_request_khz, texts) if khz is not None), self.request_khz
+        )
         while (replaced_s := self._copies[0].replaced_s) is not None:
             if time.monotonic() < replaced_s + WRITER_GRACE_S:
                 break

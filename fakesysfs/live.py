@@ -15,18 +15,21 @@ STEP_S = 0.01  # caps apply, and readings change, this late
 
 
 class LiveBoard:
-    """The tree exists from construction on. Time runs inside `with`, and the workload repeats.
+    """The tree exists from construction on. Time runs inside `with`.
 
+    At the workload's end it starts again or, without `repeat`, time stands still.
     The engine is not compiled: plain Python keeps up with real time, and starts at once.
     """
 
-    def __init__(self, scenario: Scenario, root: Path, frames_socket: Path | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, root: Path, frames_socket: Path | None = None, repeat: bool = True
+    ) -> None:
         self.root = root
         self._simulation = Simulation(scenario, compiled=False)
         self._tree = Tree(self._simulation, root)
         self._tree.publish()
         self.layout = self._tree.layout
-        self._frames_socket = frames_socket
+        self._frames_socket, self._repeat = frames_socket, repeat
         self._lock = threading.Lock()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="fakesysfs", daemon=True)
@@ -93,7 +96,7 @@ class LiveBoard:
 
     def _step(self, now_s: float, sender: socket.socket) -> None:
         simulation = self._simulation
-        if simulation.now_s >= simulation.end_s:
+        if self._repeat and simulation.now_s >= simulation.end_s:
             simulation.start(simulation.workload)
         simulation.advance(min(now_s, simulation.end_s))
         self._tree.take_writes()

@@ -70,7 +70,7 @@ class Plant:
             cpu=np.resize(order, threads[-1]),
             job=-1,
         )
-        columns = _job_columns([a.jobs for a in applications], now_s)
+        columns = _job_columns([a.jobs.delayed(now_s) for a in applications])
         self.jobs = self._table(tables.JOB, jobs[-1], start_s=NOT_YET, finish_s=NOT_YET, **columns)
         self.log = self._table(tables.LOG, round(workload.duration_s / loop.LOG_PERIOD_S))
         self.allowed = self._grid(np.ones((threads[-1], len(order))))
@@ -148,10 +148,9 @@ class Plant:
         self._steps = [self._grid(grid) for grid in steps]
 
 
-def _job_columns(lists: Sequence[Jobs], now_s: float) -> dict[str, Any]:
+def _job_columns(lists: Sequence[Jobs]) -> dict[str, Any]:
     columns = {}
     for name in Jobs._fields:
         parts = [np.broadcast_to(getattr(jobs, name), jobs.release_s.shape) for jobs in lists]
-        is_time = name in ("release_s", "drop_s", "stop_s")
-        columns[name] = np.concatenate([[], *parts]) + (now_s if is_time else 0.0)
+        columns[name] = np.concatenate([[], *parts])
     return columns

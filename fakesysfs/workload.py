@@ -21,6 +21,10 @@ class Jobs(NamedTuple):
     drop_s: ArrayLike = ENDLESS  # skipped if not begun by then
     stop_s: ArrayLike = ENDLESS  # cut short if not done by then
 
+    def delayed(self, delay_s: float) -> "Jobs":
+        drop_s, stop_s = np.add(self.drop_s, delay_s), np.add(self.stop_s, delay_s)
+        return self._replace(release_s=self.release_s + delay_s, drop_s=drop_s, stop_s=stop_s)
+
 
 class Application(NamedTuple):
     """A process. All threads share each of its "frames"; other jobs go to one free thread."""
@@ -43,3 +47,16 @@ class Workload(NamedTuple):
     duration_s: float
     applications: tuple[Application, ...]
     phases: tuple[Phase, ...]
+
+
+def in_sequence(first: Workload, second: Workload) -> Workload:
+    """One, and then the other."""
+    delay_s = first.duration_s
+    applications = tuple(a._replace(jobs=a.jobs.delayed(delay_s)) for a in second.applications)
+    phases = tuple(Phase(p.start_s + delay_s, p.end_s + delay_s, p.label) for p in second.phases)
+    return Workload(
+        f"{first.name}, then {second.name}",
+        delay_s + second.duration_s,
+        first.applications + applications,
+        first.phases + phases,
+    )

@@ -38,7 +38,7 @@ class _Draw(NamedTuple):
         return max(1, min(4, cooled, sum(len(c.cpus) for c in board.clusters if c.capacity > 700)))
 
     def every(self, period_s: float) -> Floats:
-        return np.arange(np.ceil(self.duration_s / period_s - 1e-9)) * period_s
+        return np.arange(np.ceil(self.duration_s / period_s - 1e-9), dtype=np.float64) * period_s
 
     def by_scene(self, times_s: Floats, low: float, high: float) -> Floats:
         """A level for each scene, spread over the range, looked up at each time."""

@@ -1,0 +1,113 @@
+"""What `simulate` and `compare` share: boards, workloads and conditions."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from thermald_rl import config
+from thermald_rl.cli.trace_arguments import add_limit_argument, load_trace
+from thermald_rl.control.limits import DEFAULT_LIMIT_C
+from thermald_rl.errors import InputError
+from thermald_rl.lab.governors import GOVERNORS, STOCK
+from thermald_rl.lab.simulate.recorded import load_of
+from thermald_rl.lab.simulate.trial import (
+    BOARDS,
+    DISTURBANCES,
+    DURATION_S,
+    WORKLOADS,
+    Conditions,
+    Load,
+    is_compiled,
+)
+from thermald_rl.model_file import load_forecaster
+from thermald_rl.text import STDIN, printable
+
+Number = TypeVar("Number", int, float)
+DEFAULT_BOARD = "rk3588"
+CHOICES = (
+    f"Boards: {', '.join(BOARDS)}, random-SEED, or a board file. "
+    f"Workloads: {', '.join(WORKLOADS)}, or any recording that replay reads. "
+    f"Governors: {', '.join(GOVERNORS)}."
+)
+
+
+def within(kind: Callable[[str], Number], low: Number, high: Number) -> Callable[[str], Number]:
+    """An argument's type."""
+
+    def parse(text: str) -> Number:
+        try:
+            if low <= (value := kind(text)) <= high:
+                return value
+        except ValueError:
+            pass
+        whole = "whole " if kind is int else ""
+        raise argparse.ArgumentTypeError(f"give a {whole}number from {low} to {high}")
+
+    return parse
+
+
+def add_conditions(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = CHOICES
+    add = parser.add_argument
+    add_limit_argument(parser)
+    add(
+        "--duration",
+        type=within(float, 1, 100_000),
+        default=DURATION_S,
+        metavar="S",
+        help=f"simulated seconds (default {DURATION_S:g})",
+    )
+    add("--seed", type=within(int, 0, 10**9), default=100, metavar="N", help="default 100")
+    add("--disturb", action="append", choices=DISTURBANCES, default=[], help="may be repeated")
+    add("--kernel-trips", action="store_true", help="let the board's own passive trips act too")
+    add("--cpufreq", choices=STOCK, default="ondemand", help="beneath the caps (default ondemand)")
+    add("--config", type=Path, metavar="F", help="settings for thermald-rl and published")
+    add("--model", metavar="F", help="a power forecaster from 'train', for thermald-rl")
+    add("--place", action="store_true", help="let them move the paced application's threads")
+    add("--period", type=within(float, 1e-4, 86400), metavar="S", help="of a recording; see replay")
+    add("--map", action="append", default=[], metavar="COLUMN=ROLE", help="likewise")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def read_conditions(args: argparse.Namespace) -> Conditions:
+    settings = config.load(args.config)
+    if model := args.model or settings.power.model:
+        load_forecaster(model)  # refuse a bad one before anything runs
+        settings = replace(settings, power=replace(settings.power, model=model))
+    return Conditions(
+        limit_c=args.limit or settings.limit_c or DEFAULT_LIMIT_C,
+        duration_s=args.duration,
+        disturbances=tuple(dict.fromkeys(args.disturb)),
+        kernel_trips=args.kernel_trips,
+        cpufreq=args.cpufreq,
+        settings=settings,
+        place=args.place,
+    )
+
+
+def find_load(name: str, args: argparse.Namespace) -> Load:
+    if name in WORKLOADS:
+        return name
+    if name != STDIN and not os.path.exists(name):
+        raise InputError(
+            f"there is no workload or file named '{printable(name)}'.\n"
+            f"Choose from {', '.join(WORKLOADS)}, or give a recording's path."
+        )
+    return load_of(load_trace(args, name))
+
+
+def announce(loads: Sequence[Load], conditions: Conditions) -> None:
+    for load in loads:
+        if not isinstance(load, str):
+            print(
+                f"Following the {load.source} in {load.name}: its {load.time_s[-1]:.0f} s are cut "
+                f"or repeated to fill --duration {conditions.duration_s:g}.",
+                file=sys.stderr,
+            )
+    if not is_compiled():
+        print("Without numba this takes up to 100 times as long.", file=sys.stderr)

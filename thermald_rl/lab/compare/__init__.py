@@ -1,0 +1,1 @@
+"""Governors side by side, over boards, workloads and seeds."""

@@ -1,0 +1,1 @@
+"""The real daemon on a fake board in real time, beside the stock governor."""

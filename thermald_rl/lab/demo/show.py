@@ -1,0 +1,82 @@
+"""Runs two copies of a board in step: one behind a directory for the daemon, one left alone."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple, TextIO
+
+from fakesysfs.board import Board
+from fakesysfs.live import LiveBoard
+from fakesysfs.outcome import outcome_of
+from fakesysfs.simulation import Simulation
+from thermald_rl.lab.demo.child import ChildDaemon, Fetch
+from thermald_rl.lab.demo.story import Figures, demo_scenario, figures
+from thermald_rl.lab.simulate.recorder import Recorder
+from thermald_rl.traces.writer import strongest
+
+ROW_S = 0.1
+STATUS_S = 0.5
+
+
+class Moment(NamedTuple):
+    time_s: float
+    temp_c: float
+    stock_c: float
+    caps_khz: list[int]
+    reason: str | None
+
+
+class Showing(NamedTuple):
+    stock: Figures
+    ours: Figures
+    restored: bool  # the daemon left every cap as it found it
+
+
+def show(
+    board: Board,
+    limit_c: float,
+    duration_s: float,
+    fetch: Fetch,
+    progress: Callable[[Moment], None],
+    trace: TextIO | None = None,
+) -> Showing:
+    scenario = demo_scenario(board, limit_c, duration_s)
+    stock = Simulation(scenario, compiled=False)
+    with tempfile.TemporaryDirectory(prefix="thermald-rl-demo-") as folder:
+        daemon = ChildDaemon(Path(folder), limit_c, fetch)
+        live = LiveBoard(scenario, daemon.root, daemon.frames_socket, repeat=False)
+        found_khz = live.requests_khz()
+        with live.paused() as ours:
+            recorder = Recorder(ours, trace, limit_c) if trace else None
+        with daemon, live:
+            _follow(live, stock, daemon, recorder, progress)
+            daemon.stop()
+            left_khz = map(min, live.requests_khz(), found_khz)  # a higher request is no cap
+            restored = list(left_khz) == found_khz
+    return Showing(
+        figures(outcome_of(stock), limit_c), figures(outcome_of(ours), limit_c), restored
+    )
+
+
+def _follow(
+    live: LiveBoard,
+    stock: Simulation,
+    daemon: ChildDaemon,
+    recorder: Recorder | None,
+    progress: Callable[[Moment], None],
+) -> None:
+    asked_s, changes = -STATUS_S, 0
+    while stock.now_s < stock.end_s:
+        time.sleep(ROW_S)
+        if stock.now_s >= asked_s + STATUS_S:
+            asked_s, status = stock.now_s, daemon.status()
+            reasons = {policy["cpus"][0]: policy["cap_reason"] for policy in status["policies"]}
+        with live.paused() as ours:
+            now_s, temp_c, caps_khz = ours.now_s, ours.true_c, ours.caps_khz()
+            if recorder and now_s > stock.now_s:
+                recorder.reason, recorder.change = reasons, status["changes"] > changes
+                changes = status["changes"]
+                recorder.write()
+        stock.advance(now_s)
+        progress(Moment(now_s, temp_c, stock.true_c, caps_khz, strongest(reasons.values())))

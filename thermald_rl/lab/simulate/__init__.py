@@ -1,0 +1,1 @@
+"""One governor on one simulated board, as the command line asks for it."""

@@ -1,0 +1,32 @@
+"""Writes a simulated run as a trace: what the board's own sensors show, and the caps."""
+
+from collections.abc import Mapping
+from typing import TextIO
+
+from fakesysfs.simulation import Simulation
+from thermald_rl.lab.fake_source import FakeSource
+from thermald_rl.records import EMPTY, Decision, Reason, Sample
+from thermald_rl.traces.writer import TraceWriter, decision_cells, decision_columns, sample_columns
+
+
+class Recorder:
+    def __init__(self, simulation: Simulation, file: TextIO, limit_c: float) -> None:
+        self.reason: Mapping[int, Reason] = EMPTY  # a rival gives none
+        self.change = False  # announced since the last row
+        self._simulation, self._limit_c = simulation, limit_c
+        self._source = FakeSource(simulation)
+        machine = self._source.machine
+        columns = sample_columns(machine, ("cycles", "instructions"))
+        self._writer = TraceWriter(file, machine, columns, decision_columns(machine))
+
+    def watch(self, sample: Sample, decision: Decision) -> None:
+        self.reason, self.change = decision.reason, self.change or decision.change
+
+    def write(self) -> None:
+        """One row. Time must have passed since the last."""
+        simulation = self._simulation
+        cap_khz = dict(zip(simulation.board.policies, simulation.caps_khz(), strict=True))
+        decision = Decision(simulation.now_s, cap_khz, self.reason, 0.0, change=self.change)
+        cells = decision_cells(self._source.machine, decision, self._limit_c)
+        self._writer.write(self._source.readings(), cells)
+        self.change = False
