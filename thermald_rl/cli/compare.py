@@ -12,7 +12,7 @@ from thermald_rl.cli.simulation_arguments import (
     announce,
     find_load,
     read_conditions,
-    within,
+    whole,
 )
 from thermald_rl.errors import InputError
 from thermald_rl.lab.compare.runs import FULL_WORKLOADS, compare, entries
@@ -32,8 +32,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--workload", action="append", metavar="W", help=f"{repeated} video and build")
     add("--governor", action="append", choices=GOVERNORS, metavar="G", help=f"{repeated} all")
     add("--full", action="store_true", help="default to every shipped board and eight workloads")
-    add("--seeds", type=within(int, 1, 1000), default=3, metavar="N", help="how many (default 3)")
-    add("--jobs", type=within(int, 1, 64), metavar="N", help="processes; default one a core, to 4")
+    add("--seeds", type=whole(1, 1000), default=3, metavar="N", help="how many (default 3)")
+    add("--jobs", type=whole(1, 64), metavar="N", help="processes; default one a core, to 4")
     add("--out", metavar="JSON", help="keep the result, for 'report'")
     add_conditions(parser)
 
@@ -58,5 +58,5 @@ def run(args: argparse.Namespace) -> int:
             result = compare(rows, seeds, jobs, tell)
         if file:
             print(as_json(result), file=file)
-    print(as_json(result) if args.json else "\n".join(as_text(result)))
+    print(as_json(result) if args.json else as_text(result))
     return 0

@@ -10,8 +10,8 @@ from contextlib import contextmanager, nullcontext
 
 from thermald_rl.cli.columns import table
 from thermald_rl.cli.progress import progress
-from thermald_rl.cli.simulation_arguments import DEFAULT_BOARD, within
-from thermald_rl.cli.trace_arguments import add_limit_argument
+from thermald_rl.cli.simulation_arguments import DEFAULT_BOARD
+from thermald_rl.cli.trace_arguments import add_limit_argument, between
 from thermald_rl.control.limits import DEFAULT_LIMIT_C
 from thermald_rl.daemon.status_client import fetch
 from thermald_rl.lab.demo.show import Moment, Showing, show
@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_limit_argument(parser)
     add(
         "--duration",
-        type=within(float, 2, 3600),
+        type=between(2, 3600, "seconds"),
         default=DURATION_S,
         metavar="S",
         help=f"seconds (default {DURATION_S:g})",

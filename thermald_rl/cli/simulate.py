@@ -39,5 +39,5 @@ def run(args: argparse.Namespace) -> int:
             )
     entry = Entry(board, load, args.governor, args.governor, conditions)
     result = summary([entry], [args.seed], [[findings]])
-    print(as_json(result) if args.json else "\n".join(as_text(result)))
+    print(as_json(result) if args.json else as_text(result))
     return 0

@@ -4,13 +4,18 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
 
 from msgspec.structs import replace
 
 from thermald_rl import config
-from thermald_rl.cli.trace_arguments import add_limit_argument, load_trace
+from thermald_rl.cli.trace_arguments import (
+    add_limit_argument,
+    add_reading_arguments,
+    between,
+    load_trace,
+)
 from thermald_rl.control.limits import DEFAULT_LIMIT_C
 from thermald_rl.errors import InputError
 from thermald_rl.lab.governors import GOVERNORS, STOCK
@@ -27,7 +32,6 @@ from thermald_rl.lab.simulate.trial import (
 from thermald_rl.model_file import load_forecaster
 from thermald_rl.text import STDIN, printable
 
-Number = TypeVar("Number", int, float)
 DEFAULT_BOARD = "rk3588"
 CHOICES = (
     f"Boards: {', '.join(BOARDS)}, random-SEED, or a board file. "
@@ -36,17 +40,14 @@ CHOICES = (
 )
 
 
-def within(kind: Callable[[str], Number], low: Number, high: Number) -> Callable[[str], Number]:
+def whole(low: int, high: int) -> Callable[[str], int]:
     """An argument's type."""
 
-    def parse(text: str) -> Number:
-        try:
-            if low <= (value := kind(text)) <= high:
+    def parse(text: str) -> int:
+        with suppress(ValueError):
+            if low <= (value := int(text)) <= high:
                 return value
-        except ValueError:
-            pass
-        whole = "whole " if kind is int else ""
-        raise argparse.ArgumentTypeError(f"give a {whole}number from {low} to {high}")
+        raise argparse.ArgumentTypeError(f"give a whole number from {low} to {high}")
 
     return parse
 
@@ -57,20 +58,19 @@ def add_conditions(parser: argparse.ArgumentParser) -> None:
     add_limit_argument(parser)
     add(
         "--duration",
-        type=within(float, 1, 100_000),
+        type=between(1, 100_000, "seconds"),
         default=DURATION_S,
         metavar="S",
         help=f"simulated seconds (default {DURATION_S:g})",
     )
-    add("--seed", type=within(int, 0, 10**9), default=100, metavar="N", help="default 100")
+    add("--seed", type=whole(0, 10**9), default=100, metavar="N", help="default 100")
     add("--disturb", action="append", choices=DISTURBANCES, default=[], help="may be repeated")
     add("--kernel-trips", action="store_true", help="let the board's own passive trips act too")
     add("--cpufreq", choices=STOCK, default="ondemand", help="beneath the caps (default ondemand)")
     add("--config", type=Path, metavar="F", help="settings for thermald-rl and published")
     add("--model", metavar="F", help="a power forecaster from 'train', for thermald-rl")
     add("--place", action="store_true", help="let them move the paced application's threads")
-    add("--period", type=within(float, 1e-4, 86400), metavar="S", help="of a recording; see replay")
-    add("--map", action="append", default=[], metavar="COLUMN=ROLE", help="likewise")
+    add_reading_arguments(parser)
     add("--json", action="store_true", help="print one JSON object")
 
 
