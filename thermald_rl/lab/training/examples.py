@@ -60,7 +60,7 @@ def build_examples(runs: Sequence[Run], inputs: Inputs) -> Examples:
         features.append(encoder.update(row))
     network, linear, swing = (np.array(part) for part in zip(*features, strict=True))
     weight = fv2 / np.concatenate([_unrest_w(run) for run in runs])[read]
-    require_rows(np.count_nonzero(weight))
+    require_rows(int(np.count_nonzero(weight)))
     targets = {role: change / scales[0].step for role, change in changes.items()}
     return Examples(scales, network, linear, swing, weight / weight.mean(), targets)
 

@@ -124,6 +124,6 @@ def _typical_rates(
     kept = sorted(counted, key=lambda event: event not in ("cycles", "instructions"))[:MAX_EVENTS]
     if dropped := [f"count.{event}" for event in events if event not in kept]:
         notes.append(
-            f"Left out, as always 0, out of range or past {MAX_EVENTS} events: {', '.join(dropped)}."
+            f"Left out, as 0, out of range or past {MAX_EVENTS} events: {', '.join(dropped)}."
         )
     return {event: means[event] for event in kept}

@@ -62,7 +62,11 @@ def what_if(
     recorded = _course(as_recorded, loaded, limit_c)
     courses = []
     # A board that runs cooler than its fit is the fit under a higher limit.
-    cases = {"likely": (0.0, True), "best": (margin_c, True), "worst": (-margin_c, False)}
+    cases = {
+        "likely": (0.0, _shows_slack(recording)),
+        "best": (margin_c, True),
+        "worst": (-margin_c, False),
+    }
     for name, (shift_c, slack) in cases.items():
         progress(f"simulating the {name} case")
         cpufreq = governor if governor in STOCK else None
@@ -80,6 +84,11 @@ def loaded_rows(model: Model) -> Mask:
     return loaded
 
 
+def _shows_slack(recording: Recording) -> bool:
+    """A lone load column is the mean of all CPUs: half may be two that have no idle time."""
+    return recording.busy.shape[1] > 1
+
+
 def _course(outcome: Rerun, loaded: Mask, limit_c: float) -> Course:
     row_s, row_c, peak_c = outcome
     return Course(
@@ -93,7 +102,10 @@ def _course(outcome: Rerun, loaded: Mask, limit_c: float) -> Course:
 def assumptions(recording: Recording, governor: str, steps_known: bool) -> Iterator[str]:
     yield from recording.notes
     yield "Work takes the same cycles at any clock. Work that waits for memory loses less."
-    yield "A CPU's idle time absorbs a lower clock, except in the worst case, where it does not."
+    if _shows_slack(recording):
+        yield "A CPU's idle time absorbs a lower clock, except in the worst case."
+    else:
+        yield "With one load for all CPUs, idle time absorbs a lower clock only in the best case."
     if governor in STOCK:
         yield f"{governor} holds no limit, and neither the kernel nor the firmware throttles."
     else:

@@ -59,8 +59,8 @@ def _require_contrast(recording: Recording, board: Board) -> None:
     cool_c, hot_c = np.percentile(recording.temp_c, TAILS)
     if hot_c - cool_c < MIN_RISE_C:
         raise Declined(
-            f"its temperature stays within {cool_c:.0f} to {hot_c:.0f} °C, and a fit needs a "
-            f"rise of {MIN_RISE_C:.0f} °C"
+            f"its temperature mostly stays within {cool_c:.0f} to {hot_c:.0f} °C, and a fit "
+            f"needs a rise of {MIN_RISE_C:.0f} °C"
         )
     if (top_khz := max(cluster.steps_khz[-1] for cluster in board.clusters)) <= LOWEST_KHZ:
         raise Declined(

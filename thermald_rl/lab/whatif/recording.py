@@ -76,9 +76,9 @@ class _Grid:
     def filled(self, values: Array) -> Array:
         """A share covers the time before its row, so a hole takes the next reading."""
         known = np.flatnonzero(np.isfinite(values))
-        return values[
-            known[np.searchsorted(known, np.arange(len(values))).clip(max=len(known) - 1)]
-        ]
+        following = np.searchsorted(known, np.arange(len(values)))
+        whole: Array = values[known].take(following, mode="clip")
+        return whole
 
     def at_ends(self, values: Array) -> Array:
         known = np.isfinite(values)

@@ -90,7 +90,8 @@ def dynamic_w(board: Board, recording: Recording) -> Array:
         np.take([cluster.dynamic_w(khz) for khz in cluster.steps_khz], step)
         for cluster, step in zip(board.clusters, _recorded_steps(board, recording), strict=True)
     ]
-    return recording.busy.T * np.repeat(busy_w, [len(c.cpus) for c in board.clusters], axis=0)
+    core_w: Array = recording.busy.T * np.repeat(busy_w, [len(c.cpus) for c in board.clusters], 0)
+    return core_w
 
 
 def respond(board: Board, recording: Recording, start_c: float) -> Response:
