@@ -55,7 +55,7 @@ def lines(board: Board, rows: int) -> Iterator[str]:
 
 def replay(trace: Path) -> tuple[float, float]:
     """CPU seconds, and peak resident megabytes."""
-    command = [sys.executable, "-m", "thermald_rl", "replay", trace, "--out", f"{trace}.out"]
+    command = [sys.executable, "-m", "thermald_rl", "replay", f"{trace}", "--out", f"{trace}.out"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:

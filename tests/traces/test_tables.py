@@ -90,6 +90,14 @@ def test_units(read, header, cell, field, value):
     assert list(getattr(sample, field).values()) == [approx(value)]
 
 
+@pytest.mark.parametrize(
+    ("cell", "who"), [("8", "firmware"), ("0x50005", "undervoltage"), ("0x50000", None)]
+)
+def test_the_pi_firmware_s_bits(read, cell, who):
+    (sample,) = read(f"time,temp,Throttle_Bits\n0,80,{cell}\n").samples
+    assert sample.overridden.get(0) == who
+
+
 def test_map_names_columns_by_header_or_number(read):
     mapping = ["1=time_s:ms", "b=temp_c.soc:d°C", "temp=skip"]
     got = read("a,b,temp\n0,455,1\n500,460,2\n", mapping=mapping)
@@ -163,6 +171,7 @@ def test_a_cut_gzip_stream_gives_what_came_before(read):
         ("time_s,version=2\n0,\n", "Upgrade"),
         ("time_s,version=1 cpus.0=x\n0,\n", "damaged"),
         ("temperature: [1, [[2]]]\n", "nested"),
+        ("time_s" + "".join(f",freq_khz.{n}" for n in range(513)) + "\n0\n", "over 512 policies"),
         ("x" * (MAX_LINE_CHARS + 1), f"longer than {MAX_LINE_CHARS}"),
         ("time_s" + ",a" * MAX_COLUMNS + "\n0\n", f"more than {MAX_COLUMNS} columns"),
     ],

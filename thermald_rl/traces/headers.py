@@ -84,7 +84,7 @@ def _key(kind: str, words: list[str], rest: list[str], text: str) -> str | None:
     if kind == TIME:
         return "" if set(rest) <= _set("stamp unix utc local iso since start rel real") else None
     if kind == "throttled":
-        return "" if words == ["throttled"] or set(rest) & _set("bits get hex flags") else None
+        return "" if words == ["throttled"] or set(words) & _set("bits get hex flags") else None
     if kind == "power_w" and _MARKS["util"].intersection(words):
         return None
     if kind in ("temp_c", "power_w"):

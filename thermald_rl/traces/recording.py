@@ -15,7 +15,7 @@ from thermald_rl.traces.machine import infer_machine, with_steps_seen
 from thermald_rl.traces.mapping import apply_mapping
 from thermald_rl.traces.samples import SampleReader
 from thermald_rl.traces.survey import survey
-from thermald_rl.traces.table import TIME, Cell, Line, Table
+from thermald_rl.traces.table import MAX_PARTS, TIME, Cell, Line, Table
 from thermald_rl.traces.units import KINDS
 
 _HEAD_LINES = 2000  # turbostat's preamble has several lines for each CPU
@@ -59,12 +59,9 @@ def open_recording(
         table = _import(_lines(read_lines(path, pieces), account), account)
         table = table._replace(columns=apply_mapping(table.columns, mapping))
         table, account.decimal_mark = survey(table)
+        account.columns = table.columns
+        account.machine = table.machine or infer_machine(table)
         _check(table, account, period_s)
-    account.columns = table.columns
-    account.machine = table.machine or infer_machine(table)
-    sensors = account.machine.sensors
-    if sensors and not any(sensor.controls for sensor in sensors):
-        account.note("no temperature is named as the CPU's: if one is, --map it to temp_c.cpu")
     rows = _rows(SampleReader(table, account, period_s), account)
     return Recording(account.machine, rows, account, bool(table.machine or table.range_khz))
 
@@ -148,6 +145,11 @@ def _check(table: Table, account: Account, period_s: float | None) -> None:
             f"no column is known as a reading ({printable(', '.join(sources), 200)}). "
             f"Say what they hold, as in --map '{example}=temp_c.cpu'."
         )
+    policies, sensors, rails, _ = account.machine
+    if max(len(policies), len(sensors), len(rails)) > MAX_PARTS:
+        raise InputError(f"it has over {MAX_PARTS} policies, sensors or rails. Keep fewer columns.")
+    if sensors and not any(sensor.controls for sensor in sensors):
+        account.note("no temperature is named as the CPU's: if one is, --map it to temp_c.cpu")
     if TIME in kinds:
         if period_s is not None:
             account.note("the file has a clock, so --period only spreads rows that share a stamp")

@@ -73,7 +73,8 @@ class Replay:
     def __iter__(self) -> Iterator[Step]:
         ranges = None if self._recording.steps_known else Ranges()
         recent: deque[Sample] = deque(maxlen=RECALLED_SAMPLES)
-        credit = 4 * RECALLED_SAMPLES  # rows to step again; earned one a row, to keep time linear
+        # Rows that may be stepped again. Each new row earns one, which keeps the time linear.
+        credit = 8 * RECALLED_SAMPLES // max(len(self._recording.machine.policies), 1)
         for sample in self._recording.samples:
             if ranges and ranges.update(sample.freq_khz):
                 recalled = min(len(recent), credit)

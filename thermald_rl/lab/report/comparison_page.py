@@ -112,15 +112,15 @@ def _findings(cases: Sequence[list[Row]], comparison: Comparison) -> Iterator[Fi
             work, energy = (_mean(row, key) / value for key, value in most.items())
             runs[row.governor].append((_mean(row, "peak_c"), work, energy))
     for governor, figures in runs.items():
-        peaks_c, work, energy = zip(*figures, strict=True)
+        peaks_c, works, energies = zip(*figures, strict=True)
         over = sum(peak_c > comparison.limit_c for peak_c in peaks_c)
         where = (
             f"over the limit in {over} of {len(figures)} cases" if over else "never over the limit"
         )
         yield Finding(
             governor,
-            f"Peak {max(peaks_c):.1f} °C, {where}; {fmean(work):.0%} of the most work, "
-            f"for {fmean(energy):.0%} of the most energy.",
+            f"Peak {max(peaks_c):.1f} °C, {where}; {fmean(works):.0%} of the most work, "
+            f"for {fmean(energies):.0%} of the most energy.",
         )
 
 

@@ -4,13 +4,13 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # text stays text, to be searched and read aloud
     "svg.hashsalt": "thermald-rl",  # the same run gives the same page
     "text.parse_math": False,

@@ -21,7 +21,8 @@ from thermald_rl.traces.table import (
 from thermald_rl.traces.units import JOULES
 
 NAME = "perf stat"
-_START = re.compile(r'[\s"]*(\d{1,10}[.,]\d{1,9})"?( +|[,;|\t])')
+_STAMP = re.compile(r"\d{1,10}[.,]\d{1,9}")
+_START = re.compile(rf'[\s"]*({_STAMP.pattern})"?( +|[,;|\t])')
 _CPU = re.compile(r"CPU(\d{1,3})", re.IGNORECASE)
 _GROUP = re.compile(r"[SN]\d+(-[A-Z]+\d+(-ID\d+)?)*")  # followed by its number of CPUs
 _NOT_COUNTED = re.compile(r"<not (counted|supported)>", re.IGNORECASE)
@@ -86,7 +87,7 @@ def _parse_json(text: str) -> _Count | None:
     fields = dict(_JSON_FIELD.findall(_NOT_COUNTED.sub("nan", text[:1000])))
     stamp, value = fields.get("interval", ""), fields.get("counter-value", "")
     cpu = _CPU.fullmatch("CPU" + fields.get("cpu", ""))
-    if _START.match(stamp + " ") and _VALUE.fullmatch(value) and "event" in fields:
+    if _STAMP.fullmatch(stamp) and _VALUE.fullmatch(value) and "event" in fields:
         return _Count(stamp, cpu and cpu[1], value, fields["event"])
     return None
 

@@ -40,7 +40,7 @@ class _Stream:
         self.line = self.unparsed_chars = 0
         self.ended = False
 
-    def read(self, _size: int) -> str:
+    def read(self, _size: int = -1) -> str:
         self.line, text = next(self._lines, (self.line, None))
         if text is None:
             self.ended = True

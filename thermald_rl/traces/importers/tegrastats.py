@@ -11,7 +11,7 @@ from thermald_rl.traces.table import TIME, Cell, Column, Line, Table
 
 NAME = "tegrastats"
 _START = re.compile(r"\bRAM \d+/\d+ ?MB", re.IGNORECASE)
-_CPUS = re.compile(r"\bCPU \[([^\]]{1,4096})\](?:@(\d+))?", re.IGNORECASE)
+_CPUS = re.compile(r"\bCPU \[([^\[\]]{1,4096})\](?:@(\d+))?", re.IGNORECASE)
 _CORE = re.compile(r"(\d+)%(?:@(\d+))?")
 _TEMPERATURE = re.compile(r"(\w[\w-]*)@(-?\d+(?:\.\d+)?)C", re.IGNORECASE)
 _POWER = re.compile(r"(\d+)(?:mW)?(?:/\d+(?:mW)?){1,2}", re.IGNORECASE)
