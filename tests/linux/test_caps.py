@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from hypothesis import strategies as st
 from tests.linux.trees import BIG_KHZ, Driver, Limit, Tree, put, snapshot
 from thermald_rl.daemon import actuator_caps
 from thermald_rl.daemon.actuator import Actuator
+from thermald_rl.linux import limitfile
 from thermald_rl.linux.files import write_int
 from thermald_rl.linux.source import Source
 from thermald_rl.settings import Settings
@@ -92,6 +94,18 @@ def test_a_clamp_at_the_start_is_no_ceiling(board, start, kind):
     daemon.step(600000)
     daemon.actuator.restore()
     assert limit.request_khz == TOP
+
+
+def test_a_clamp_that_has_just_ended_is_no_ceiling(board, start, monkeypatch):
+    limit = Limit(board)
+    limit.state = 5
+    limit.settle()
+    daemon = start()
+    time.sleep(2 * limitfile.SECOND_LOOK_S)
+    limit.state = 0
+    put(board.big_cooling, cur_state=0)  # the file follows only while the daemon waits
+    monkeypatch.setattr(time, "sleep", lambda seconds: seconds and limit.settle())
+    assert daemon.step(600000).ceiling_khz == {}
 
 
 def test_a_bios_limit_is_no_ceiling(board, start):

@@ -7,7 +7,8 @@ import threading
 
 import pytest
 
-from tests.linux.trees import eventually, put
+from tests.linux.trees import put
+from tests.support.waiting import wait_for
 from thermald_rl.linux import files, perf, sampler
 from thermald_rl.linux.procstat import Utilisation
 
@@ -81,14 +82,14 @@ def test_a_hung_sensor_stalls_nothing_and_is_taken_back(board, two_sensors, monk
     answer, hangs = threading.Event(), []
     fail_reads(monkeypatch, board.sensor / "temp", lambda: (hangs.append(1), answer.wait()))
     try:
-        eventually(lambda: two_sensors.read(1).temp_c == {"cpu1-thermal": 52} and hangs)
+        wait_for(lambda: two_sensors.read(1).temp_c == {"cpu1-thermal": 52} and hangs)
         for time_s in range(2, 20):
             assert "cpu-thermal" not in two_sensors.read(time_s, gap=time_s == 9).temp_c
         assert len(hangs) == 1  # no thread is added for each try
     finally:
         answer.set()
     put(board.sensor, temp=55000)
-    eventually(lambda: two_sensors.read(20).temp_c.get("cpu-thermal") == 55)
+    wait_for(lambda: two_sensors.read(20).temp_c.get("cpu-thermal") == 55)
 
 
 def test_a_slow_sensor_is_not_waited_for_yet_still_heard(monkeypatch):
@@ -98,7 +99,7 @@ def test_a_slow_sensor_is_not_waited_for_yet_still_heard(monkeypatch):
     reader.assign({"slow": lambda now_s: now_s})
     for now_s in range(sampler.SLOW_READS):
         assert reader.read(now_s) == {"slow": now_s}
-    assert eventually(lambda: reader.read(99)) == {"slow": now_s}
+    assert wait_for(lambda: reader.read(99)) == {"slow": now_s}
     reader.close()
 
 

@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import time
 
 from thermald_rl.records import Decision
 
@@ -20,14 +19,6 @@ def put(folder, **files):
 def snapshot(root):
     files = (path for path in root.rglob("*") if path.is_file())
     return {path.relative_to(root): path.read_bytes() for path in files}
-
-
-def eventually(look, timeout_s=60):
-    deadline_s = time.monotonic() + timeout_s
-    while not (seen := look()):
-        assert time.monotonic() < deadline_s, "waited in vain"
-        time.sleep(0.01)
-    return seen
 
 
 class Tree:

@@ -92,7 +92,7 @@ class Lever:
         self._open_khz = max((step for step in steps_khz if step <= khz), default=steps_khz[0])
 
     def _first_look(self, now_s: float) -> int | None:
-        khz = self.file.look_twice(now_s)
+        khz = self.file.look_closely(now_s)
         if khz is not None:
             self._known = True
             if not self.file.clamped:

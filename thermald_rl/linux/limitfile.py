@@ -15,6 +15,7 @@ from thermald_rl.linux.files import Attribute
 CLAMP_EVERY_S = 1.0  # between looks at the cooling devices, while the reading stands still
 CONFIRM_S = 1.5  # a lifted clamp is taken to have left the file after this long
 SECOND_LOOK_S = 0.03  # twice the longest lag seen on a real kernel, for when we cannot wait
+MOST_LOOKS = 4
 
 
 class LimitFile:
@@ -31,6 +32,7 @@ class LimitFile:
         self._clamp = Clamp(entry, devices)
         self._clamp_due_s = -math.inf
         self._away = False
+        self.look(-math.inf)
         self._made_s = time.monotonic()
 
     @property
@@ -61,15 +63,21 @@ class LimitFile:
             self.clamped_s = now_s
         return khz
 
-    def look_twice(self, now_s: float) -> int | None:
+    def look_closely(self, now_s: float) -> int | None:
         """For the first reading: a clamp that was just lifted stays in the file for a moment."""
-        khz = self.look(now_s)
-        if khz is None or khz == self._top_khz or self.clamped or not self._clamp:
-            return khz
-        # Policies that are first seen together share one wait.
-        time.sleep(max(self._made_s + SECOND_LOOK_S - time.monotonic(), 0))
-        self._clamp_due_s = now_s
-        return self.look(now_s)
+        since_s = self._made_s  # policies that are first seen together share one wait
+        for _ in range(MOST_LOOKS):
+            before, self._clamp_due_s = (self.khz, self.clamped), now_s
+            waited = time.monotonic() - since_s >= SECOND_LOOK_S
+            khz = self.look(now_s)
+            if khz is None or khz == self._top_khz or self.clamped or not self._clamp:
+                return khz
+            if before != (khz, False):
+                since_s = time.monotonic()
+            elif waited:
+                return khz
+            time.sleep(max(since_s + SECOND_LOOK_S - time.monotonic(), 0))
+        return khz  # no clamp was seen in all that time: another writer keeps changing it
 
     def is_request(self, now_s: float) -> bool:
         """Whether the reading, lower than expected, is surely no clamp."""

@@ -51,7 +51,7 @@ def _policy(inventory: Inventory, policy: Policy, cooling: list[CoolingDevice]) 
         "has_table": entry.has_table,
         "capacity": round(policy.capacity),
         "freq_khz": read_int(entry.path / "scaling_cur_freq"),
-        "cap_khz": limit.look(0.0),
+        "cap_khz": limit.khz,
         "clamped": limit.clamped,
         "driver": entry.driver or None,
         "governor": entry.governor or None,

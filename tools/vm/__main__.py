@@ -52,7 +52,7 @@ def main() -> int:
     (shared / "job").write_text(job)
     _follow(guest, shared)
     if any(shared.glob("race-*.json")):
-        print("", *rivals.table(shared), sep="\n")
+        rivals.print_table(shared)
     cpu_s = sum(os.times()[:4])
     print(f"\n{(time.monotonic() - started_s) / 60:.1f} minutes, {cpu_s / 60:.1f} of CPU time")
     if not (shared / "status").exists():

@@ -1,7 +1,7 @@
 """Sets the guest's races beside fakesysfs's step_wise and power_allocator."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from statistics import fmean
@@ -10,6 +10,7 @@ from typing import Any
 from fakesysfs.board import Board, Cluster, Node, Sensor, Trip
 from fakesysfs.rivals.power_allocator import PowerAllocator
 from fakesysfs.thermal_zone import ThermalZones, Variant
+from tools.tables import header, row
 from tools.vm.guest.race import DURATION_S
 from tools.vm.guest.service import LIMIT_C
 
@@ -25,9 +26,10 @@ CLUSTERS = (
 BOARD = Board(1, "vsoc", CLUSTERS, HEAT, HEAT, BASE_W, AMBIENT_C, (Sensor("soc", (0, 1, 2, 3)),))
 POLL_S = 0.1
 SETTLED_S = 30
+FULL_LOADS = (2.0, 2.0)
 
-# From a temperature and the frequencies in force, to caps.
-Law = Callable[[float, Sequence[int]], list[int]]
+# From a temperature, each cluster's busy cores and the frequencies in force, to caps.
+Law = Callable[[float, Sequence[float], Sequence[int]], list[int]]
 
 
 def _khz(states: Sequence[int]) -> list[int]:
@@ -37,7 +39,7 @@ def _khz(states: Sequence[int]) -> list[int]:
 def _step_wise(variant: Variant) -> Law:
     zones = ThermalZones(BOARD, [[Trip("passive", LIMIT_C, 0.0, BOARD.policies)]], variant)
 
-    def law(temp_c: float, khz: Sequence[int]) -> list[int]:
+    def law(temp_c: float, loads: Sequence[float], khz: Sequence[int]) -> list[int]:
         pairs = zip(CLUSTERS, khz, strict=True)
         zones.states = [cluster.steps_khz[::-1].index(own) for cluster, own in pairs]
         zones.update([temp_c])
@@ -47,8 +49,8 @@ def _step_wise(variant: Variant) -> Law:
 
 
 def _power_allocator() -> Law:
-    governor = PowerAllocator(BOARD, LIMIT_C, (LIMIT_C - AMBIENT_C) / HEAT.k_per_w - BASE_W, SPAN_C)
-    return lambda temp_c, khz: governor.update(temp_c, (2.0, 2.0), khz)
+    sustainable_w = (LIMIT_C - AMBIENT_C) / HEAT.k_per_w - BASE_W
+    return PowerAllocator(BOARD, LIMIT_C, sustainable_w, SPAN_C).update
 
 
 SIMULATED: dict[str, dict[str, Callable[[], Law]]] = {
@@ -64,7 +66,7 @@ SIMULATED: dict[str, dict[str, Callable[[], Law]]] = {
 def _simulate(law: Law) -> dict[str, Any]:
     temps_c, history = [START_C], [_khz((0, 0))]
     for _ in range(round(DURATION_S / POLL_S)):
-        history.append(khz := law(temps_c[-1], history[-1]))
+        history.append(khz := law(temps_c[-1], FULL_LOADS, history[-1]))
         watts = BASE_W + sum(2 * c.dynamic_w(own) for c, own in zip(CLUSTERS, khz, strict=True))
         rise_c = AMBIENT_C + watts * HEAT.k_per_w - temps_c[-1]
         temps_c.append(temps_c[-1] + rise_c * POLL_S / (HEAT.tau_s + POLL_S / 2))
@@ -75,18 +77,19 @@ def _agreement(law: Law, polls: list[dict[str, Any]]) -> str:
     """How often the law, shown what the kernel saw at a poll, sets the caps that the kernel set."""
     same, khz = 0, _khz((0, 0))
     for poll in polls:
-        answer = law(poll["temp_c"], poll["khz"] or khz)
+        asked = zip(poll["asked_mw"], CLUSTERS, khz, strict=True)
+        answer = law(poll["temp_c"], [mw / 1000 / c.dynamic_w(own) for mw, c, own in asked], khz)
         khz = _khz(poll["states"])
         same += answer == khz
     return f"{same} of {len(polls)}"
 
 
-def _row(name: str, result: dict[str, Any], agreement: str = "") -> str:
+def _row(name: str, result: dict[str, Any], agreement: str = "") -> None:
     temps_c, mean_khz = result["temps_c"], result["mean_khz"]
     settled_c = temps_c[len(temps_c) * SETTLED_S // DURATION_S :]
     pairs = zip(CLUSTERS, mean_khz, strict=True)
     speed = sum(c.capacity * khz / c.steps_khz[-1] for c, khz in pairs)
-    cells = (
+    row(
         name,
         f"{max(temps_c):.2f}",
         f"{fmean(settled_c):.2f}",
@@ -95,15 +98,13 @@ def _row(name: str, result: dict[str, Any], agreement: str = "") -> str:
         f"{speed / sum(cluster.capacity for cluster in CLUSTERS):.1%}",
         agreement,
     )
-    return f"| {' | '.join(cells)} |"
 
 
-def table(share: Path) -> Iterator[str]:
-    yield "| Governor | Peak °C | Settled °C | Time over | Mean MHz | Speed | Same decisions |"
-    yield "|---|---|---|---|---|---|---|"
+def print_table(share: Path) -> None:
+    header("Governor", "Peak °C", "Settled °C", "Time over", "Mean MHz", "Speed", "Same decisions")
     for name, laws in SIMULATED.items():
         if (path := share / f"race-{name}.json").exists():
             real = json.loads(path.read_text())
-            yield _row(f"{name}, real kernel", real)
+            _row(f"{name}, real kernel", real)
             for label, make in laws.items():
-                yield _row(f"{name}, {label}", _simulate(make()), _agreement(make(), real["polls"]))
+                _row(f"{name}, {label}", _simulate(make()), _agreement(make(), real["polls"]))

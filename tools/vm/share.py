@@ -10,13 +10,18 @@ from tools.vm.image import build_module, run
 HERE = Path(__file__).resolve().parent
 CHECKOUT = HERE.parents[1]
 SHIPPED = ("pyproject.toml", "README.md", "LICENSE", "thermald_rl", "fakesysfs", "systemd", "etc")
-DAEMON_NEEDS = ("numpy", "msgspec", "prometheus-client", "PyYAML")
 FOR_ARM64 = (
     "--only-binary=:all:",
     "--python-version=3.11",
     "--platform=manylinux2014_aarch64",
     "--platform=manylinux_2_28_aarch64",
 )
+
+
+def daemon_needs() -> list[str]:
+    """The libraries that the installer asks for."""
+    script = (CHECKOUT / "systemd/install").read_text()
+    return script.partition('daemon_needs="')[2].partition('"')[0].split()
 
 
 def fill(share: Path, guest: Path) -> None:
@@ -31,7 +36,7 @@ def fill(share: Path, guest: Path) -> None:
         flags = ("-O2", "-nostdlib", "-static", f"-DLIGHT={light}")
         run("aarch64-linux-gnu-gcc", *flags, "-o", share / name, HERE / "spin.c")
     project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())
-    needs = (*DAEMON_NEEDS, *project["build-system"]["requires"])
+    needs = (*daemon_needs(), *project["build-system"]["requires"])
     pip = (sys.executable, "-m", "pip")
     run(*pip, "download", *FOR_ARM64, "--dest", share / "wheels", *needs)
     _copy(share / "checkout", share / "build")  # pip leaves files where it builds

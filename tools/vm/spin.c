@@ -19,9 +19,11 @@ static void rest(void)
 void _start(void)
 {
 	for (;;) {
-		for (int i = 0; i < 25000; i++)
+		for (int i = 0; i < (LIGHT ? 25000 : 250); i++)
 			__asm__ volatile(".rept 200; nop; .endr");
 		if (LIGHT)
 			rest();
+		else /* QEMU runs one CPU at a time. Without this hint it starves some of them. */
+			__asm__ volatile("yield");
 	}
 }

@@ -18,6 +18,7 @@ CHECKS = {
         endings.restart,
         endings.full_disk,
         faults.start_while_clamped,
+        faults.flapping_clamp,
         faults.kernel_trips,
         faults.offline,
         faults.offline_across_stop,

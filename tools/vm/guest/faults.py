@@ -46,6 +46,15 @@ def start_while_clamped() -> str:
     return "full speed once cool, and after the stop"
 
 
+def flapping_clamp() -> str:
+    board.reload_driver(trip_mc=60000, temp_mc=60000)
+    board.start_load(range(4))
+    seen = board.run("/opt/thermald-rl/current/bin/python -B /share/tools/vm/guest/first_looks.py")
+    looks, clamped, mistaken = map(int, seen.stdout.split())
+    assert clamped > looks / 2 and not mistaken, seen.stdout
+    return f"no false ceiling in {looks} first looks while step_wise moves the clamp"
+
+
 def kernel_trips() -> str:
     service.configure("limit_c: 100\n")
     service.systemctl("start")

@@ -13,7 +13,7 @@ from tools.vm.guest.service import LIMIT_C
 
 DURATION_S = 120
 TRACING = Path("/sys/kernel/tracing")
-EVENTS = ("thermal_temperature", "cdev_update", "thermal_power_cpu_get_power")
+EVENTS = ("thermal_temperature", "cdev_update", "thermal_power_cpu_get_power_simple")
 
 
 def _ticks_by_khz(policy: int) -> dict[int, int]:
@@ -48,9 +48,11 @@ def _polls(trace: str) -> list[dict[str, Any]]:
     states = [0, 0]
     for line in trace.splitlines():
         if match := re.search(r"thermal_temperature:.* temp=(\d+)", line):
-            polls.append({"temp_c": int(match[1]) / 1000, "khz": [], "states": list(states)})
-        elif polls and (match := re.search(r"cpu_get_power:.* freq=(\d+)", line)):
-            polls[-1]["khz"].append(int(match[1]))
+            polls.append(
+                {"temp_c": int(match[1]) / 1000, "asked_mw": [0, 0], "states": list(states)}
+            )
+        elif polls and (match := re.search(r"get_power_simple: cpu=(\d) power=(\d+)", line)):
+            polls[-1]["asked_mw"][int(match[1]) // 2] = int(match[2])
         elif polls and (match := re.search(r"type=cpufreq-cpu(\d) target=(\d+)", line)):
             states[int(match[1]) // 2] = int(match[2])
             polls[-1]["states"] = list(states)
