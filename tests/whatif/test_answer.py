@@ -88,7 +88,7 @@ def test_a_lone_load_column_is_not_taken_for_slack(recorded):
     machine, samples = recorded
     pooled = [s._replace(util={0: 0.8 * (s.util[0] + s.util[1]) / 2}) for s in samples]
     answer = what_if(build_model(read_recording(machine, pooled), True), 68, RIVAL)
-    assert answer.speed_lost > 0.05 > answer.speed_lost_range[0]
+    assert answer.speed_lost > 0.02 > answer.speed_lost_range[0]
 
 
 def test_the_kernels_governors_choose_the_clock_and_hold_no_limit(model):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from thermald_rl.control.power import forecasting
+from thermald_rl.control.power.forecasting import short_rtdp
 from thermald_rl.control.trained import TrainedForecaster
 from thermald_rl.lab.training.train import train
 from thermald_rl.models.rls import Rls
@@ -31,13 +31,12 @@ def print_cost() -> None:
     watts = [(power_w,) for _, power_w, _ in rows]
     regressors = np.random.default_rng(0).normal(size=(len(rows), ARMA_WEIGHTS))
     examples = list(zip(regressors, runs[1].power_w.tolist(), strict=True))
-    shape = forecasting.RTDP_LENGTH, forecasting.RTDP_MAX_STEP, forecasting.RTDP_PATTERNS
     lstm_us, rls_us, shipped_us, papers_us = np.min(
         [
             [
                 _step_us(TrainedForecaster(model).update, rows),
                 _step_us(Rls(np.zeros(ARMA_WEIGHTS), np.ones(ARMA_WEIGHTS)).update, examples),
-                _step_us(Rtdp.random(*shape, best=shape[-1]).update, watts),
+                _step_us(short_rtdp().update, watts),
                 _step_us(Rtdp.random().update, watts),
             ]
             for _ in range(ROUNDS)

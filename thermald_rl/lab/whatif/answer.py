@@ -86,7 +86,7 @@ def loaded_rows(model: Model) -> Mask:
 
 def _shows_slack(recording: Recording) -> bool:
     """A lone load column is the mean of all CPUs: half may be two that have no idle time."""
-    return recording.busy.shape[1] > 1
+    return len(recording.busy.T) > 1
 
 
 def _course(outcome: Rerun, loaded: Mask, limit_c: float) -> Course:
