@@ -113,7 +113,8 @@ def test_a_vanished_sensor_gives_no_stale_value_and_returns(board, two_sensors, 
         (shutil.rmtree if path.is_dir() else os.unlink)(path)
     assert two_sensors.read(0.1).temp_c == {"cpu1-thermal": 52}
     board.zone(0 if what == "temp" else 7, "cpu-thermal", 58000)
-    assert two_sensors.read(5).temp_c["cpu-thermal"] == 58
+    two_sensors.read(0.2)
+    assert two_sensors.read(3).temp_c["cpu-thermal"] == 58
 
 
 def test_renumbered_zones_are_followed_by_name(board, two_sensors):
@@ -130,7 +131,8 @@ def test_renumbered_hwmon_chips_are_followed_by_name(tree, open_source):
     source.read(0)
     tree.hwmon(0, "nvme", temp1_input=80000, temp1_label="Composite")
     tree.hwmon(1, "k10temp", temp1_input=51000, temp1_label="Tctl")
-    assert source.read(5).temp_c == {"k10temp/Tctl": 51}
+    samples = [source.read(tenths / 10) for tenths in range(1, 22)]
+    assert samples[-1].temp_c == {"k10temp/Tctl": 51}
 
 
 def test_only_sensors_that_matter_are_polled(board, open_source):

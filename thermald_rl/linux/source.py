@@ -2,7 +2,6 @@
 
 import errno
 import logging
-import math
 from collections import Counter
 from collections.abc import Hashable
 from pathlib import Path
@@ -10,15 +9,12 @@ from typing import Any
 
 from thermald_rl.errors import Failure
 from thermald_rl.linux import notes
-from thermald_rl.linux.cooling import THERMAL_DIR
-from thermald_rl.linux.cpufreq import CPU_DIR
-from thermald_rl.linux.files import Attribute, NameTag, is_real, listing, parse_cpus, tag_holds
+from thermald_rl.linux.files import Attribute, is_real
 from thermald_rl.linux.firmware import Firmware
-from thermald_rl.linux.hwmon import HWMON_DIR
+from thermald_rl.linux.hotplug import Hotplug
 from thermald_rl.linux.inventory import Inventory
 from thermald_rl.linux.perf import Counters
 from thermald_rl.linux.procstat import Utilisation
-from thermald_rl.linux.rapl import POWERCAP_DIR
 from thermald_rl.linux.sampler import Job, Sampler
 from thermald_rl.linux.thermal import Thermometer
 from thermald_rl.records import EMPTY, Machine, Sample
@@ -26,10 +22,7 @@ from thermald_rl.settings import Settings
 
 log = logging.getLogger(__name__)
 
-GLANCE_EVERY_S = 2.0  # at the lists of devices, which is cheap
-SEARCH_EVERY_S = 20.0  # through all of them, while one is missing
 DISK_CHIPS = ("nvme", "drivetemp")  # each read is a command to the drive, and keeps it awake
-DEVICE_DIRS = (THERMAL_DIR, HWMON_DIR, POWERCAP_DIR, f"{CPU_DIR}/cpufreq")
 
 
 class Source:
@@ -39,22 +32,25 @@ class Source:
     `everything`, all but disks.
     """
 
-    def __init__(self, root: Path, settings: Settings, everything: bool = False) -> None:
+    def __init__(
+        self,
+        root: Path,
+        settings: Settings,
+        everything: bool = False,
+        sampler: Sampler | None = None,
+    ) -> None:
         self.inventory = Inventory(root, settings)
         self.machine = Machine()
         self.errors: Counter[str] = Counter()  # failed or unbelievable reads, by sensor or rail
         self._root = root
         self._named = settings.sensors.keys()
         self._everything = everything
-        self._sampler = Sampler()
+        self._sampler = sampler or Sampler()
         self._utilisation = Utilisation(root)
-        self._device_dirs = [str(root / folder) for folder in DEVICE_DIRS]
-        self._online_file = Attribute(root / CPU_DIR / "online")
-        self._online_text = self._read_online()
-        self._next_glance_s = self._next_search_s = -math.inf
+        self._hotplug = Hotplug(root)
         self._counters: Counters | None = None
         self._unprimed: frozenset[Hashable] = frozenset()
-        self._sensors_read = 0
+        self._missing_sensors = 0
         self._open()
 
     @property
@@ -84,7 +80,11 @@ class Source:
 
     def read(self, now_s: float, gap: bool = False) -> Sample:
         """With `gap`, as after a suspend, everything is found and opened afresh."""
-        self._follow_devices(now_s, gap)
+        if self._hotplug.search_is_due(now_s, self._missing_sensors) or gap:
+            self.inventory.scan()
+            self._open()
+        if gap:
+            self._utilisation.forget()
         values = self._sampler.read(now_s)
         freq_khz, offline = self._read_policies()
         total, by_cpu = self._counters.read() if self._counters else (EMPTY, EMPTY)
@@ -103,9 +103,7 @@ class Source:
             gap=gap,
         )
         self._unprimed = frozenset()
-        if len(sample.temp_c) < self._sensors_read:
-            self._next_glance_s = now_s  # it may only have moved
-        self._sensors_read = len(sample.temp_c)
+        self._missing_sensors = len(self._sensor_keys) - len(sample.temp_c)
         return sample
 
     def close(self) -> None:
@@ -138,36 +136,6 @@ class Source:
                 pass  # "<unknown>"
         return freq_khz, offline
 
-    def _read_online(self) -> bytes:
-        try:
-            return self._online_file.read(1024)
-        except OSError:
-            return b""
-
-    def _follow_devices(self, now_s: float, gap: bool) -> None:
-        online_text = self._read_online() or self._online_text
-        changed = gap or online_text != self._online_text
-        self._online_text = online_text
-        if now_s >= self._next_glance_s:
-            self._next_glance_s = now_s + GLANCE_EVERY_S
-            glance = self._glance()
-            overdue = now_s >= self._next_search_s and (self._ungoverned or not all(glance[1]))
-            changed = changed or overdue or glance != self._last_glance
-        if changed:
-            was_ungoverned = self._ungoverned
-            self.inventory.scan()
-            self._open()
-            # A returning CPU is listed as online a moment before its policy can be read.
-            soon = self._ungoverned and not was_ungoverned
-            self._next_search_s = now_s + (0 if soon else SEARCH_EVERY_S)
-        if gap:
-            self._utilisation.forget()
-
-    def _glance(self) -> tuple[list[set[str]], list[bool]]:
-        """The devices that are listed, and whether each of ours is where it was."""
-        listed = [set(listing(folder)) for folder in self._device_dirs]
-        return listed, [tag_holds(tag) for tag in self._tags]
-
     def _open(self) -> None:
         inventory = self.inventory
         self._choose(inventory.machine())
@@ -182,12 +150,12 @@ class Source:
         if firmware := Firmware(self._root, inventory.chips):
             jobs["firmware"] = firmware
         self._sampler.assign(jobs)
-        self._tags: set[NameTag] = {file.tag for file in sensors} | {file.tag for file in rails}
-        self._last_glance = self._glance()
+        tags = {file.tag for file in sensors} | {file.tag for file in rails}
+        self._hotplug.expect(tags, [cpu for policy in self.machine.policies for cpu in policy.cpus])
         self._open_cpus()
 
     def _open_cpus(self) -> None:
-        online = parse_cpus(self._online_text.decode(errors="replace"))
+        online = self._hotplug.online
         self._frequencies = {
             cpu: Attribute(entry.path / "scaling_cur_freq")
             for cpu, entry in self.inventory.policies.items()
@@ -197,8 +165,6 @@ class Source:
             for policy in self.machine.policies
             if online and not any(cpu in online for cpu in policy.cpus)
         )
-        governed = {cpu for policy in self.machine.policies for cpu in policy.cpus}
-        self._ungoverned: bool = bool(governed) and not governed.issuperset(online)
         self._counters = Counters(online) if is_real(self._root) else None
 
     def _choose(self, whole: Machine) -> None:
