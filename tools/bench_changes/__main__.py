@@ -15,6 +15,10 @@ from tools.tables import header, row
 THRESHOLDS = (1.5, 2, 3, 4, 6, 8, 12, 16, 24)
 BOARDS = ("pi4", "odroid-xu3", "rk3588", "intel-laptop")
 SEED = 100
+STEADY = {
+    "Odroid bodytrack (replayed)": "odroid-perf/bodytrack_200ms_2GHz_HWP2A",
+    "Pi 4 under hidden firmware throttling (replayed)": "pi4/firestarter_k5_throttle",
+}
 
 
 def quality() -> None:
@@ -39,9 +43,8 @@ def quality() -> None:
 
 def false_alarms() -> None:
     header("Steady series", *METHODS)
-    machine, samples, _ = recordings.load("odroid-perf/bodytrack_200ms_2GHz_HWP2A")
-    real = cases.Case("Odroid bodytrack (replayed)", machine, samples)
-    for case in (real, *cases.steady(20_000, SEED)):
+    real = [cases.Case(title, *recordings.load(name)[:2]) for title, name in STEADY.items()]
+    for case in (*real, *cases.steady(20_000, SEED)):
         counts = (len(cases.announced(case, method)) for method in METHODS.values())
         row(case.name, *(f"{1000 * count / len(case.samples):.1f}" for count in counts))
 

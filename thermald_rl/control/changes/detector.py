@@ -5,13 +5,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from thermald_rl.control.changes.signals import Signals
+from thermald_rl.control.changes.signals import Reading, Signals
 from thermald_rl.control.lanes import InlineLane, LaneFactory
 from thermald_rl.control.parts import Context
 from thermald_rl.models.changes import distances
 from thermald_rl.models.changes.kliep import Floats, symmetric_kl
-from thermald_rl.models.changes.windows import SPAN, Snapshot, Windows, first_new_row
+from thermald_rl.models.changes.windows import OVERLAP, SPAN, Snapshot, Windows, first_new_row
 from thermald_rl.records import Machine, Sample
+
+# Faster rows would show a firmware's dithering as changes, so some are skipped.
+SHORTEST_ROW_S = 0.045
 
 
 class Method(NamedTuple):
@@ -30,9 +33,8 @@ METHODS = {
 
 
 class _Found(NamedTuple):
-    windows: Windows
-    era: int
-    first: int  # the number of the first sample of the new workload
+    era: object
+    rows_before: int  # how many rows came before the new workload
 
 
 class ChangeDetector:
@@ -43,36 +45,39 @@ class ChangeDetector:
         self._signals = Signals(machine)
         self._names: tuple[str, ...] = ()
         self._windows = Windows(0)
-        self._count = self._era = 0
+        self._rows = self._quiet_until = 0
+        self._since_row_s = 0.0
+        self._era = object()  # answers from another era are about windows that are gone
 
     def update(self, sample: Sample, context: Context) -> bool:
-        if sample.gap or context.moved:
-            # A moved thread does the same work in other cycles.
+        if sample.gap or context.moved:  # a moved thread does the same work in other cycles
             self._keep(0)
         if context.dt_s > 0 and (reading := self._signals.read(sample, context)):
-            names, values, resolution, clock = reading
-            if math.isfinite(sum(values) + clock) and min(values) >= 0:
-                if names != self._names:
-                    self._names, self._windows = names, Windows(len(names))
-                self._add(values, resolution, clock)
+            self._since_row_s += context.dt_s
+            if self._since_row_s >= SHORTEST_ROW_S and reading.usable:
+                self._add(reading)
         while found := self._lane.poll():
-            if found.windows is self._windows and found.era == self._era:
-                self._keep(self._count - found.first)
+            if found.era is self._era:
+                self._keep(self._rows - found.rows_before)
                 return True
         return False
 
-    def _add(self, values: list[float], resolution: float, clock: float) -> None:
-        windows = self._windows
-        self._count += 1
-        if windows.update(values, clock) and (
-            not self._method.gated or windows.stirred(resolution)
-        ):
-            latest = _Found(windows, self._era, self._count)
+    def _add(self, reading: Reading) -> None:
+        if reading.names != self._names:
+            self._names, self._windows = reading.names, Windows(len(reading.names))
+            self._keep(0)
+        self._rows += 1
+        self._since_row_s = 0.0
+        windows, resolution = self._windows, reading.resolution
+        if not windows.update(reading.values, reading.clock) or self._rows < self._quiet_until:
+            return
+        if not self._method.gated or windows.stirred(resolution):
+            latest = _Found(self._era, self._rows)
             self._lane.submit(partial(_judge, self._method, windows.snapshot(resolution), latest))
 
     def _keep(self, newest: int) -> None:
         self._windows.keep(newest)
-        self._era += 1  # answers still on the lane are about windows that are gone
+        self._era, self._quiet_until = object(), self._rows + OVERLAP
 
 
 def _judge(method: Method, snapshot: Snapshot, latest: _Found) -> _Found | None:
@@ -80,4 +85,4 @@ def _judge(method: Method, snapshot: Snapshot, latest: _Found) -> _Found | None:
     # Windows that are still filling must differ more.
     if method.distance(points, snapshot.size) <= method.threshold * math.sqrt(SPAN / len(points)):
         return None
-    return latest._replace(first=latest.first - len(points) + first_new_row(points))
+    return _Found(latest.era, latest.rows_before - len(points) + first_new_row(points))

@@ -22,6 +22,10 @@ class Reading(NamedTuple):
     resolution: float
     clock: float  # the running sum of the steps in log speed that the workload did not cause
 
+    @property
+    def usable(self) -> bool:
+        return math.isfinite(sum(self.values) + self.resolution) and min(self.values) >= 0
+
 
 class Signals:
     def __init__(self, machine: Machine) -> None:
