@@ -81,6 +81,10 @@ TURBOSTATS = {
         f"       0       0     600   30.00    2000      {c}   {w}\n"
         for c, w in ((63, 12.5), (82, 31.75))
     ),
+    "through a spreadsheet": "".join(
+        f'"CPU";"IPC";"{name}";"PkgWatt"\n"-";"";"{c}";"{w}"\n"0";"1,5";"";""\n'
+        for name, c, w in (("PKGTMP", 63, "12,5"), ("PkgTmp", 82, "31,75"))
+    ),
     "2013": "".join(
         f"cor CPU    %c0  GHz  TSC SMI CTMP PTMP  Pkg_W\n"
         f"         30.00 2.00 3.40   0   50   {c}  {w}\n"

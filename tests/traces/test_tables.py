@@ -98,6 +98,11 @@ def test_the_pi_firmware_s_bits(read, cell, who):
     assert sample.overridden.get(0) == who
 
 
+def test_each_column_has_its_own_decimal_mark(read):
+    (sample,) = read("time\tpower\ttemp\n0.25\t3,065\t45,5\n").samples
+    assert sample == Sample(0.25, {"cpu": 45.5}, {"total": 3.065})
+
+
 def test_map_names_columns_by_header_or_number(read):
     mapping = ["1=time_s:ms", "b=temp_c.soc:d°C", "temp=skip"]
     got = read("a,b,temp\n0,455,1\n500,460,2\n", mapping=mapping)

@@ -23,7 +23,6 @@ class Account:
     duration_s: float = 0.0  # without the gaps
     gaps: int = 0
     origin_s: float = 0.0  # what was taken off the file's stamps
-    decimal_mark: str | None = None  # None: no number has shown it
     notes: list[str] = field(default_factory=list)
     skipped: dict[str, tuple[int, int]] = field(default_factory=dict)  # -> count, first line
     mended: dict[str, tuple[int, int]] = field(default_factory=dict)

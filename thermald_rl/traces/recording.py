@@ -58,7 +58,7 @@ def open_recording(
     with _naming(path):
         table = _import(_lines(read_lines(path, pieces), account), account)
         table = table._replace(columns=apply_mapping(table.columns, mapping))
-        table, account.decimal_mark = survey(table)
+        table = survey(table)
         account.columns = table.columns
         account.machine = table.machine or infer_machine(table)
         _check(table, account, period_s)

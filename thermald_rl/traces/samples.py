@@ -36,7 +36,7 @@ class SampleReader:
     def __init__(self, table: Table, account: Account, period_s: float | None) -> None:
         self._table = table
         self._account = account
-        self._mark = account.decimal_mark
+        self._plain = all(column.decimal_mark != "," for column in table.columns)
         self._period_s = period_s
         self._clock = Clock(account, strict=table.strict, period_s=period_s)
         self._stamps = Stamps()
@@ -91,7 +91,7 @@ class SampleReader:
             if self._is_dated():
                 stamp_s = self._stamps.parse(str(cell))
             else:
-                stamp_s = self._parse(cell, line) * self._time.scale
+                stamp_s = self._parse(cell, self._time.column, line) * self._time.scale
         except ValueError:
             stamp_s = MISSING
         if KINDS[TIME].low <= stamp_s <= KINDS[TIME].high:
@@ -105,7 +105,7 @@ class SampleReader:
     def _read(self, kind: str, cells: Sequence[Cell], line: int) -> dict[Any, float]:
         slots = self._slots[kind]
         _, low, high, _ = KINDS[kind]
-        if self._mark != ",":
+        if self._plain:
             try:
                 found = {
                     key: value
@@ -127,15 +127,15 @@ class SampleReader:
                 self._out_of_range(slot.column, value, line)
         return found
 
-    def _parse(self, cell: Cell, line: int) -> float:
+    def _parse(self, cell: Cell, column: Column, line: int) -> float:
         try:
-            return parse_number(cell, self._mark)
+            return parse_number(cell, column.decimal_mark)
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
 
     def _number(self, cell: Cell, column: Column, line: int) -> float:
         try:
-            return self._parse(cell, line)
+            return self._parse(cell, column, line)
         except ValueError:
             if self._table.strict:
                 raise InputError(

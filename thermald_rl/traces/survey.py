@@ -16,26 +16,33 @@ _PLACEHOLDER_NAME = re.compile(r"pmic", re.IGNORECASE)
 _PLACEHOLDERS_C = (50.0, 70.0, 100.0)  # what drivers give for a PMIC that has only alarms
 
 
-def survey(table: Table) -> tuple[Table, str | None]:
-    """The table with a unit for each column in use, and its decimal mark if any number shows it."""
+def survey(table: Table) -> Table:
+    """The table with a unit for each column in use, and the decimal marks that its numbers show."""
     head = list(islice(table.rows, min(HEAD_ROWS, HEAD_CELLS // max(len(table.columns), 1))))
     if not head:
         raise InputError("it has no rows of readings.")
-    mark = find_decimal_mark(cell for _, cells in head for cell in cells)
-    columns = [
-        _settle(column, [cells[position] for _, cells in head], mark, table.strict)
-        if column.kind in KINDS
-        else column
-        for position, column in enumerate(table.columns)
-    ]
-    return table._replace(columns=columns, rows=chain(head, table.rows)), mark
+    cells = [[row[position] for _, row in head] for position in range(len(table.columns))]
+    columns = []
+    for column, own, mark in zip(table.columns, cells, _marks(table.columns, cells), strict=True):
+        settled = _settle(column, own, mark, table.strict) if column.kind in KINDS else column
+        columns.append(settled._replace(decimal_mark=mark))
+    return table._replace(columns=columns, rows=chain(head, table.rows))
+
+
+def _marks(columns: Sequence[Column], cells: Sequence[Sequence[Cell]]) -> list[str | None]:
+    """Each column's own mark, or else the one that the others agree on."""
+    marks = [find_decimal_mark(own) for own in cells]
+    # A spreadsheet may keep the time as text, with the mark that it had.
+    readings = {mark for column, mark in zip(columns, marks, strict=True) if column.kind != TIME}
+    shown = readings - {None} or set(marks) - {None}
+    common = shown.pop() if len(shown) == 1 else None
+    return [mark or common for mark in marks]
 
 
 def _settle(column: Column, cells: Sequence[Cell], mark: str | None, strict: bool) -> Column:
     filled = [cell for cell in cells if not is_blank(cell)]
-    if column.kind == TIME and 2 * sum(is_stamp(str(cell)) for cell in filled[:9]) > len(
-        filled[:9]
-    ):
+    first = filled[:9]
+    if column.kind == TIME and 2 * sum(is_stamp(str(cell)) for cell in first) > len(first):
         return column._replace(unit=DATE)
     written = split_unit(filled[0]) if filled else None
     if written and (unit := unit_named(written[1], column.kind)):

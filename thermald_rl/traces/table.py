@@ -25,6 +25,7 @@ class Column(NamedTuple):
     role: str = ""  # its name in a trace, such as "temp_c.cpu"; empty if it is not used
     unit: str = ""  # as in the file; empty until it is known
     remark: str = ""
+    decimal_mark: str | None = None  # None: no number has shown it
 
     @property
     def kind(self) -> str:

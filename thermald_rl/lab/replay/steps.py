@@ -77,7 +77,7 @@ def read_steps(recording: Recording) -> Iterator[Step]:
 
     def number(cells: Sequence[Cell], role: str) -> float | None:
         try:
-            value = parse_number(cells[position[role]], recording.account.decimal_mark)
+            value = parse_number(cells[position[role]], columns[position[role]].decimal_mark)
         except (KeyError, ValueError):
             return None
         return value if 0 <= value < 1e10 else None

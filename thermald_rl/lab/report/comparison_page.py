@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from thermald_rl.errors import InputError
 from thermald_rl.lab.compare.document import VERSION, Comparison, Row, Spread
+from thermald_rl.lab.compare.text import COLUMNS, LEGEND, cell, conditions
 from thermald_rl.lab.replay.findings import Finding
 from thermald_rl.lab.report.envelope import MAX_POINTS
 from thermald_rl.lab.report.page import escaped, note, page
@@ -22,20 +23,6 @@ MAX_PLOTTED_CASES = 6
 MAX_PLOTTED_GOVERNORS = 13
 OURS = "thermald-rl"
 _LARGEST = 1e15
-_COLUMNS = {
-    "mean_c": ("mean °C", 1, ".1f"),
-    "peak_c": ("peak °C", 1, ".1f"),
-    "cycling_stress": ("cycling", 1, ".1f"),
-    "relative_lifetime": ("lifetime", 1, ".2f"),
-    "energy_j": ("energy J", 1, ".0f"),
-    "work_s": ("work s", 1, ".0f"),
-    "late_share": ("late %", 100, ".1f"),
-    "latency_p99_s": ("p99 ms", 1000, ".0f"),
-}
-_KEY = (
-    "Cycling is Coffin-Manson stress, in swings from 50 to 60 °C. A lifetime of 1 is that at "
-    "60 °C. Work is in seconds of the fastest core at its top step. Plots show the first seed."
-)
 
 
 class _Version(msgspec.Struct):
@@ -48,22 +35,13 @@ def comparison_page(path: str, pieces: Iterator[str]) -> str:
     cases: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in comparison.rows:
         cases[row.board, row.workload].append(row)
-    sections = [note(_KEY)]
+    sections = [note(" ".join([*LEGEND, "Plots show the first seed."]))]
     for index, ((board, workload), rows) in enumerate(cases.items()):
         sections += [f"<h2>{escaped(board)}, {escaped(workload)}</h2>", *_table(rows, comparison)]
         if index < MAX_PLOTTED_CASES and (drawn := [row for row in rows if row.series]):
             sections.append(_plot(drawn[-MAX_PLOTTED_GOVERNORS:], comparison.limit_c))
-    seeds = len(comparison.seeds)
-    facts = [
-        f"{comparison.duration_s:g} s a run",
-        f"limit {comparison.limit_c:g} °C",
-        *comparison.disturbances,
-        f"mean ± standard deviation over {seeds} seeds" if seeds > 1 else "one seed",
-    ]
-    subtitle = f"Simulated: {', '.join(facts)}."
-    return page(
-        "Governors compared", subtitle, _findings(list(cases.values()), comparison), sections
-    )
+    findings = _findings(list(cases.values()), comparison)
+    return page("Governors compared", conditions(comparison), findings, sections)
 
 
 def _decode(name: str, pieces: Iterator[str]) -> Comparison:
@@ -125,9 +103,9 @@ def _findings(cases: Sequence[list[Row]], comparison: Comparison) -> Iterator[Fi
 
 
 def _table(rows: list[Row], comparison: Comparison) -> Iterator[str]:
-    most = {key: max(_mean(row, key) for row in rows) for key in _COLUMNS}
-    keys = [key for key in _COLUMNS if any(row.scores.get(key) for row in rows)]
-    heads = "".join(f"<th>{_COLUMNS[key][0]}</th>" for key in keys)
+    most = {key: max(_mean(row, key) for row in rows) for key in COLUMNS}
+    keys = [key for key in COLUMNS if any(row.scores.get(key) for row in rows)]
+    heads = "".join(f"<th>{COLUMNS[key][0]}</th>" for key in keys)
     yield f'<div class="wide"><table>\n<thead><tr><th>governor</th>{heads}</tr></thead>\n<tbody>'
     for row in rows:
         cells = (_cell(key, row.scores.get(key), most[key], comparison.limit_c) for key in keys)
@@ -140,10 +118,8 @@ def _table(rows: list[Row], comparison: Comparison) -> Iterator[str]:
 def _cell(key: str, spread: Spread | None, most: float, limit_c: float) -> str:
     if spread is None:
         return "<td>-</td>"
-    _, scale, form = _COLUMNS[key]
-    text = format(spread.mean * scale, form)
-    if spread.sd is not None:
-        text += f"<small> ±{spread.sd * scale:{form}}</small>"
+    mean, sign, deviation = cell(key, spread).partition("±")
+    text = f"{mean}<small> {sign}{deviation}</small>"
     if key.endswith("_c"):  # a temperature has no zero for a bar to start from
         return f'<td class="over">{text}</td>' if spread.mean > limit_c else f"<td>{text}</td>"
     return f'<td style="--bar: {spread.mean / (most or 1):.0%}">{text}</td>'

@@ -82,7 +82,9 @@ class Plots:
         axes.set_ylabel("Temperature, °C")
 
     def _frequency(self, policy: Policy, axes: Axes) -> None:
-        self._line(axes, ("freq", policy.cpu), "frequency", BLUE, drawstyle="steps-pre")
+        self._line(
+            axes, ("freq", policy.cpu), "frequency", BLUE, drawstyle="steps-post", linewidth=2
+        )
         label = "cap, not applied" if self._dry_run else "cap"
         self._line(axes, ("cap", policy.cpu), label, ORANGE, drawstyle="steps-post")
         axes.set_ylabel(f"CPU {policy.cpu}, MHz")

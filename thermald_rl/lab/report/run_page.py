@@ -54,9 +54,9 @@ def _wear(wear: Wear) -> list[Finding]:
     return [
         Finding(
             "Wear",
-            f"Ages at {1 / lifetimes[worst]:.2f} times the rate of a steady {REFERENCE_C:g} °C "
+            f"Ages {1 / lifetimes[worst]:.2f} times as fast as at {REFERENCE_C:g} °C "
             f"({_MECHANISMS.get(worst, worst.replace('_', ' '))}); cycling equals "
-            f"{wear.cycling_stress():.1f} swings of 10 °C. The constants are assumed.",
+            f"{wear.cycling_stress():.1f} swings of 10 °C. Constants are assumed.",
         )
     ]
 

@@ -39,9 +39,10 @@ _PLACES = frozenset(
     {"package", "pkg", "pk", "node", "die", "l3", "module", "core", "cor", "cr", "cpu"}
 )
 _MARK = re.compile(
-    r"\b(avg_mhz|bzy_mhz|coretmp|pkgtmp|pkgwatt|corwatt|pkg_j|busy%(?=\s|$)|ghz\s+tsc)(?![\w.])",
+    r"\b(avg_mhz|bzy_mhz|coretmp|pkgtmp|pkgwatt|corwatt|pkg_j|busy%(?![^\s\"])|ghz\s+tsc)(?![\w.])",
     re.IGNORECASE,
 )
+_FOREIGN = re.compile(r"[:=]|\b(time(?!.of.day)|date|elapsed)", re.IGNORECASE)
 _RANGE = re.compile(r"= (\d{3,4})(?:\.\d)? MHz (max efficiency|max turbo|base freq)")
 _CPU_LOAD = re.compile(r"CPU(\d+) load")
 
@@ -50,9 +51,9 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
     start = next((i for i, (_, text) in enumerate(head) if _is_header(text)), None)
     if start is None:
         return None
-    delimiter = next((mark for mark in ";," if mark in head[start][1]), " ")
-    header = header_cells(head[start][1], delimiter)
-    rows = (header_cells(text, delimiter) for _, text in head[start + 1 :] if text[-1] == "\n")
+    delimiter = next((mark for mark in "\t;," if mark in head[start][1]), " ")
+    header = _cells(head[start][1], delimiter)
+    rows = (_cells(text, delimiter) for _, text in head[start + 1 :] if text[-1] == "\n")
     block = list(takewhile(_is_row, rows))
     placed = any(name.lower() in _PLACES for name in header)
     if not (block or start == len(head) - 2) or not (
@@ -65,9 +66,14 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
     return table._replace(range_khz=_range_khz(head[:start]))
 
 
+def _cells(text: str, delimiter: str) -> list[str]:
+    """A terminal turns tabs into blanks. Only empty cells at the end of a row are left out."""
+    return header_cells(text, delimiter if delimiter in text else " ")
+
+
 def _is_header(text: str) -> bool:
-    """Its names, and no spreadsheet user's own column for the time."""
-    return bool(_MARK.search(text)) and not re.search(r"[:=]|\b(time|date)(stamp)?\b", text, re.I)
+    """turbostat's names, but not in its preamble or in a table with a clock of its own."""
+    return bool(_MARK.search(text)) and not _FOREIGN.search(text)
 
 
 def _is_row(cells: Sequence[str]) -> bool:
@@ -107,10 +113,11 @@ def _records(
     summary: list[str] = []
     first_line, fresh = 0, False
     for number, text in lines:
-        cells = header_cells(text, delimiter)
+        cells = _cells(text, delimiter)
         if not _is_row(cells):
             if _is_header(text):
-                header, fresh = cells, True
+                spelt = {name.lower(): name for name in header}
+                header, fresh = [spelt.get(name.lower(), name) for name in cells], True
                 check_width(len(header))
             elif cells and header:
                 account.skip("other lines", number)
