@@ -25,7 +25,11 @@ Millivolts = Annotated[float, Meta(ge=300, le=2000)]
 
 
 class BoardError(ValueError):
-    """A board that cannot be found or used. The text names the cause and the mend."""
+    """A board that cannot be found or used: a line for the cause, and one for the mend."""
+
+    def __init__(self, *lines: str) -> None:
+        shown = ("".join(c if c.isprintable() else "?" for c in line[:400]) for line in lines)
+        super().__init__("\n".join(shown))
 
 
 class _Data(Struct, frozen=True, forbid_unknown_fields=True):
@@ -162,16 +166,16 @@ def read_board(path: Path) -> Board:
         if not isinstance(data, dict) or not isinstance(data.get("version"), int):
             raise ValueError(f"not a board file, which starts with `version: {FORMAT}`")
         if data["version"] != FORMAT:
-            raise ValueError(f"format {data['version']} is not {FORMAT}: it needs a newer release")
+            raise ValueError(f"its format is {data['version']}, and this release reads {FORMAT}")
         return msgspec.convert(data, Board)
     except OSError as error:
-        raise BoardError(f"{path}: {error.strerror}") from None
+        raise BoardError(f"cannot read the board {path}: {error.strerror}.") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise BoardError(f"{path}:{line}: not valid YAML: {error.problem}") from None
     except (yaml.YAMLError, ValueError, msgspec.ValidationError) as error:
         cause = str(error).splitlines()[0][:200]
-        raise BoardError(f"{path}: {cause}\nThe files in {SHIPPED_DIR} are examples.") from None
+        raise BoardError(f"{path}: {cause}", f"The files in {SHIPPED_DIR} are examples.") from None
 
 
 def dump_board(board: Board) -> str:

@@ -1,6 +1,7 @@
 """Boards by name: the shipped ones, seeded random ones, and a user's files."""
 
 import math
+import os
 import random
 import re
 from pathlib import Path
@@ -26,11 +27,11 @@ def load_board(name: str) -> Board:
         return read_board(SHIPPED_DIR / f"{name}.yaml")
     if seed := re.fullmatch(r"random-([0-9]{1,9})", name):
         return random_board(int(seed[1]))
-    if Path(name).exists():
+    if os.path.exists(name):
         return read_board(Path(name))
     raise BoardError(
-        f"there is no board or file named {name!r}\n"
-        f"Choose from {', '.join(shipped_boards())} and random-SEED, or give a board file's path."
+        f"there is no board or file named {name!r}.",
+        f"Choose from {', '.join(shipped_boards())} and random-SEED, or give a board file's path.",
     )
 
 

@@ -42,7 +42,7 @@ class Plant:
         self.load(workload, 0.0)
 
     def advance(self, until_s: float) -> None:
-        self._advance(until_s, *self._state)
+        self._advance(float(until_s), *self._state)  # an int would be compiled for anew
 
     def load(self, workload: Workload, now_s: float) -> None:
         """Replaces what runs, and starts a new log."""

@@ -1,62 +1,24 @@
 """The workloads, by name. Each is drawn from a seed and sized to the board."""
 
-import itertools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fakesysfs.board import Board
-from fakesysfs.plant import idle_temperatures
+from fakesysfs.draw import SCENES, Draw, Floats, draw_scenes
 from fakesysfs.workload import ENDLESS, Application, Jobs, Phase, Workload
 
-Floats = NDArray[np.float64]
 DURATION_S = 240.0
-SCENES = "ABCD"
 PHASE_S = (12.0, 30.0)
-USUAL_LOAD, WARM_C = 0.6, 75.0  # paced threads this busy take a board no further than this
 SLICE_S = 0.02  # unreported partial load comes in pieces this long
 
 
-class _Draw(NamedTuple):
-    """What each recipe draws on."""
-
-    board: Board
-    duration_s: float
-    rng: np.random.Generator
-    phases: tuple[Phase, ...]
-
-    @property
-    def threads(self) -> int:
-        """How many a paced application starts: one to four, as the board can run and cool."""
-        board = self.board
-        fastest = max(board.clusters, key=lambda cluster: cluster.capacity)
-        thread_w = USUAL_LOAD * fastest.dynamic_w(fastest.steps_khz[-1])
-        room_c = WARM_C - idle_temperatures(board)[1] - thread_w * fastest.core.k_per_w
-        cooled = int(room_c / (thread_w * (board.package.k_per_w + board.sink.k_per_w)))
-        return max(1, min(4, cooled, sum(len(c.cpus) for c in board.clusters if c.capacity > 700)))
-
-    def every(self, period_s: float) -> Floats:
-        return np.arange(np.ceil(self.duration_s / period_s - 1e-9), dtype=np.float64) * period_s
-
-    def by_scene(self, times_s: Floats, low: float, high: float) -> Floats:
-        """A level for each scene, spread over the range, looked up at each time."""
-        count = len(SCENES)
-        shares = (self.rng.permutation(count) + self.rng.uniform(0.2, 0.8, count)) / count
-        levels = np.array([shares[SCENES.index(phase.label)] for phase in self.phases])
-        index = np.searchsorted([phase.start_s for phase in self.phases], times_s, "right") - 1
-        return np.asarray(low + (high - low) * levels[index])
-
-    def jitter(self, count: int, sigma: float) -> Floats:
-        return self.rng.lognormal(0, sigma, count)
-
-
-_Recipe = Callable[[_Draw], list[Application]]
+_Recipe = Callable[[Draw], list[Application]]
 
 
 def _paced(
-    draw: _Draw,
+    draw: Draw,
     name: str,
     fps: float,
     load: tuple[float, float],
@@ -76,29 +38,29 @@ def _paced(
     return Application(name, "frames", weights or (1.0,) * draw.threads, jobs, fps)
 
 
-def _player(draw: _Draw) -> list[Application]:
+def _player(draw: Draw) -> list[Application]:
     return [_paced(draw, "player", 30, (0.25, 0.8), lambda n: draw.jitter(n, 0.03))]
 
 
-def _video(draw: _Draw) -> list[Application]:
+def _video(draw: Draw) -> list[Application]:
     def key_frames(count: int) -> Floats:
         return draw.jitter(count, 0.05) * np.where(np.arange(count) % 15 == 0, 1.6, 1.0)
 
     return [_paced(draw, "video", 30, (0.2, 0.5), key_frames)]
 
 
-def _camera(draw: _Draw) -> list[Application]:
+def _camera(draw: Draw) -> list[Application]:
     def heavy_tail(count: int) -> Floats:
         return draw.jitter(count, 0.04) * np.minimum(1 + draw.rng.pareto(10, count), 2.5)
 
     return [_paced(draw, "camera", 15, (0.22, 0.55), heavy_tail, memory=(0.1, 0.25))]
 
 
-def _memory(draw: _Draw) -> list[Application]:
+def _memory(draw: Draw) -> list[Application]:
     return [_paced(draw, "filter", 30, (0.5, 0.8), lambda n: draw.jitter(n, 0.03), (0.55, 0.8))]
 
 
-def _unequal(draw: _Draw) -> list[Application]:
+def _unequal(draw: Draw) -> list[Application]:
     weights = (0.15, 1.0, 0.25, 0.6, 0.1, 0.2)[: max(2, min(6, draw.board.cpu_count))]
     return [_paced(draw, "game", 30, (0.3, 0.75), lambda n: draw.jitter(n, 0.04), weights=weights)]
 
@@ -119,7 +81,7 @@ def _saturate(
     )
 
 
-def _build(draw: _Draw, threads: int | None = None) -> list[Application]:
+def _build(draw: Draw, threads: int | None = None) -> list[Application]:
     start_s = draw.every(1.0)
     memory = draw.by_scene(start_s, 0.05, 0.3) * draw.jitter(len(start_s), 0.1)
     activity = draw.by_scene(start_s, 0.85, 1.1) * draw.jitter(len(start_s), 0.03)
@@ -127,7 +89,7 @@ def _build(draw: _Draw, threads: int | None = None) -> list[Application]:
     return [_saturate("make", threads, start_s, start_s + 1.0, memory, activity)]
 
 
-def _mixed(draw: _Draw) -> list[Application]:
+def _mixed(draw: Draw) -> list[Application]:
     def steady(count: int) -> Floats:
         return draw.jitter(count, 0.04)
 
@@ -135,7 +97,7 @@ def _mixed(draw: _Draw) -> list[Application]:
     return [player, *_build(draw, max(1, draw.board.cpu_count // 2 - 1))]
 
 
-def _server(draw: _Draw) -> list[Application]:
+def _server(draw: Draw) -> list[Application]:
     """Poisson requests: a trickle, and about every 6 s a burst that fills 70% of the board."""
     mean_work_s, slot_s = 0.008, 0.5
     capacity = sum(len(c.cpus) * c.capacity / 1024 for c in draw.board.clusters)
@@ -147,23 +109,23 @@ def _server(draw: _Draw) -> list[Application]:
     return [Application("server", "requests", (1.0,) * draw.board.cpu_count, jobs)]
 
 
-def _steady(draw: _Draw) -> list[Application]:
+def _steady(draw: Draw) -> list[Application]:
     application = _paced(draw, "worker", 1 / SLICE_S, (0.25, 0.6), lambda n: draw.jitter(n, 0.05))
     return [application._replace(target_fps=None)]
 
 
-def _stress(draw: _Draw, start_s: ArrayLike, stop_s: ArrayLike) -> list[Application]:
+def _stress(draw: Draw, start_s: ArrayLike, stop_s: ArrayLike) -> list[Application]:
     starts, stops = np.asarray(start_s, float), np.asarray(stop_s, float)
     return [_saturate("stress", draw.board.cpu_count, starts, stops)]
 
 
-def _periodic(draw: _Draw) -> list[Application]:
+def _periodic(draw: Draw) -> list[Application]:
     period_s = draw.rng.uniform(6, 16)
     start_s = draw.every(period_s)
     return _stress(draw, start_s, start_s + 0.65 * period_s)
 
 
-def _bursts(draw: _Draw) -> list[Application]:
+def _bursts(draw: Draw) -> list[Application]:
     count = int(draw.duration_s) + 1
     busy_s, rest_s = draw.rng.uniform(1, 8, count), draw.rng.uniform(0.5, 4, count)
     stop_s = np.cumsum(busy_s + rest_s)
@@ -201,20 +163,9 @@ def make_workload(
     """One of `WORKLOADS`. Where it has scenes, each lasts for a time drawn from `phase_s`."""
     rng = np.random.default_rng([seed, *name.encode()])
     whole = (Phase(0.0, duration_s, SCENES[0]),)
-    phases = _scenes(rng, duration_s, phase_s) if name in _WITH_SCENES else whole
-    applications = _RECIPES[name](_Draw(board, duration_s, rng, phases))
+    phases = draw_scenes(rng, duration_s, phase_s) if name in _WITH_SCENES else whole
+    applications = _RECIPES[name](Draw(board, duration_s, rng, phases))
     return Workload(name, duration_s, tuple(applications), phases)
-
-
-def _scenes(
-    rng: np.random.Generator, duration_s: float, phase_s: tuple[float, float]
-) -> tuple[Phase, ...]:
-    starts_s, labels = [0.0], [SCENES[0]]
-    while (start_s := starts_s[-1] + rng.uniform(*phase_s)) <= duration_s - phase_s[0]:
-        starts_s.append(start_s)
-        labels.append(str(rng.choice([scene for scene in SCENES if scene != labels[-1]])))
-    spans = itertools.pairwise([*starts_s, duration_s])
-    return tuple(Phase(*span, label) for span, label in zip(spans, labels, strict=True))
 
 
 def recorded_load(board: Board, time_s: ArrayLike, load: ArrayLike) -> Workload:

@@ -14,7 +14,7 @@ Arguments = ParamSpec("Arguments")
 Found = TypeVar("Found")
 _PACKAGE = Path(__file__).parents[1]
 # All that decides how a given scenario turns out.
-_SOURCES = ("engine/*.py", "rivals/*.py", "simulation.py", "thermal_zone.py", "outcome.py")
+_SOURCES = "engine/* rivals/* board outcome plant simulation thermal_zone workload"
 
 
 def cache_dir() -> Path:
@@ -24,7 +24,7 @@ def cache_dir() -> Path:
 
 @functools.cache
 def _code() -> bytes:
-    paths = sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern))
+    paths = sorted(path for name in _SOURCES.split() for path in _PACKAGE.glob(f"{name}.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
 
 

@@ -29,7 +29,7 @@ def _pi(scenario: Scenario, limit_c: float) -> Governor:
 
 def _power_allocator(scenario: Scenario, limit_c: float) -> Governor:
     tuned = tune_power_allocator(tuning_scenarios(scenario), limit_c, limit_c + OVERSHOOT_C)
-    return PowerAllocator(scenario.board, limit_c, *tuned)
+    return PowerAllocator(scenario.board, *tuned)
 
 
 def _limit_oracle(scenario: Scenario, limit_c: float) -> Governor:

@@ -11,8 +11,8 @@ from fakesysfs.simulation import Scenario
 from fakesysfs.workload import in_sequence
 from fakesysfs.workloads import make_workload
 
-# A heat sink takes minutes to warm, so the board starts this far under the limit.
-START_BELOW_C = 8.0
+# A heat sink takes minutes to warm, so it starts where this share of full power meets the limit.
+POWER_AT_LIMIT = 0.45
 OVER_C = 1.0
 
 
@@ -28,8 +28,15 @@ class Figures(NamedTuple):
 
 def demo_scenario(board: Board, limit_c: float, duration_s: float) -> Scenario:
     video, build = (make_workload(name, board, duration_s / 2) for name in ("video", "build"))
-    start_c = max(limit_c - START_BELOW_C, idle_temperatures(board)[1])
+    start_c = max(limit_c - _rise_c(board), idle_temperatures(board)[0])
     return Scenario(board, in_sequence(video, build), kernel_trips=True, start_c=start_c)
+
+
+def _rise_c(board: Board) -> float:
+    """Of the hottest core over the heat sink."""
+    cores_w = [(c, POWER_AT_LIMIT * c.dynamic_w(c.steps_khz[-1])) for c in board.clusters]
+    chip_w = board.base_w + sum(len(c.cpus) * core_w for c, core_w in cores_w)
+    return chip_w * board.package.k_per_w + max(c.core.k_per_w * core_w for c, core_w in cores_w)
 
 
 def figures(outcome: Outcome, limit_c: float) -> Figures:

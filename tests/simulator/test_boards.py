@@ -1,0 +1,71 @@
+import re
+
+import pytest
+
+from fakesysfs.board import SHIPPED_DIR, BoardError, dump_board, read_board, shipped_boards
+from fakesysfs.catalog import load_board, random_board
+from fakesysfs.outcome import play
+from fakesysfs.scenarios import make_scenario
+from fakesysfs.simulation import Simulation
+
+PI = (SHIPPED_DIR / "pi4.yaml").read_text()
+
+
+@pytest.mark.parametrize("name", [*shipped_boards(), "random-7"])
+def test_a_board_survives_its_file(name, tmp_path):
+    (path := tmp_path / "board.yaml").write_text(dump_board(load_board(name)))
+    assert load_board(str(path)) == load_board(name)
+
+
+@pytest.mark.parametrize("name", shipped_boards())
+def test_each_physical_constant_says_where_it_is_from(name):
+    keys = r"dynamic_uw_per_mhz_v2|leakage_w|core|package|sink|base_w|ambient_c|lag_s|noise_c"
+    lines = re.findall(rf"^ *(?:{keys}):.*", (SHIPPED_DIR / f"{name}.yaml").read_text(), re.M)
+    assert len(lines) >= 9
+    assert [line for line in lines if not re.search("# (published|fitted|assumed)", line)] == []
+
+
+@pytest.mark.parametrize("name", [*shipped_boards(), *(f"random-{seed}" for seed in range(10))])
+def test_full_load_takes_every_board_past_the_default_limit(name):
+    assert play(Simulation(make_scenario(name, "full", duration_s=900))).peak_c > 76
+
+
+def test_random_boards_repeat_and_cover_their_ranges():
+    boards = [random_board(seed) for seed in range(100)]
+    assert boards[3] == random_board(3) != boards[4]
+    dies_s = [cluster.core.tau_s for board in boards for cluster in board.clusters]
+    sinks_s = [board.sink.tau_s for board in boards]
+    assert 0.5 <= min(dies_s) < 0.6 and 4.5 < max(dies_s) <= 5
+    assert 10 <= min(sinks_s) < 15 and 200 < max(sinks_s) <= 300
+    assert max(board.sensors[0].step_c for board in boards) == 1
+    assert 30 < sum(bool(board.rails) for board in boards) < 70
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("", "starts with `version: 1`"),
+        (PI.replace("version: 1", "version: 2"), "its format is 2"),
+        (PI.replace("base_w", "bass_w"), "unknown field `bass_w`"),
+        (PI.replace("base_w: 2.96", "base_w: .nan"), "$.base_w"),
+        (PI.replace("tau_s: 230", "tau_s: 0"), "$.sink.tau_s"),
+        (PI.replace("[0, 1, 2, 3]", "[0, 2]", 1), "count up from 0"),
+        (PI.replace("[0, 1, 2, 3]", "[0, 1]", 1), "the `cpus` of cpu-thermal"),
+        (PI.replace("name: cpu-thermal", "name: ../up"), "$.sensors[0].name"),
+        (PI.replace("temp_c: 90", "temp_c: 90, states: {0: [0, 1]}"), "the `states` of"),
+        (PI + '"\\e[31m": 1\n', "unknown field `?[31m`"),
+        ("version: 1\n\nname: [", "board.yaml:3: not valid YAML"),
+        ("a: " + "[" * 5000, "nested more than 8 deep"),
+        ("a: &a {b: 1}\nc: {<<: *a}", "merge keys"),
+        ("a: !!python/name:os.getpid ''", "tags are not supported"),
+        ("#" * 70_000, "64 KiB"),
+        ("\0", "unacceptable character"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_a_bad_file_is_refused_in_two_lines(text, said, tmp_path):
+    (path := tmp_path / "board.yaml").write_text(text)
+    with pytest.raises(BoardError, match=re.escape(said)) as caught:
+        read_board(path)
+    assert str(caught.value).startswith(str(path))
+    assert len(str(caught.value).splitlines()) <= 2
