@@ -14,6 +14,7 @@ KNOTS = 6  # for each kind of core, evenly from its lowest speed to its highest
 STATIC, INTENSITY, SHAPE = 0, 1, slice(2, None)
 
 STATIC_SHARE = 0.1  # of the draw at full load, until more is known
+LEAST_INTENSITY = 0.2  # of the static part: at 0, no change of speed would count as a lesson
 KIND_SIGMA = 0.5  # how wrong the weight of one kind of core may be
 SHAPE_SIGMA = 0.4  # how wrong the shape may be at the lowest speed, against the highest
 SHAPE_RANGE = (0.1, 10.0)
@@ -57,7 +58,9 @@ class Draw:
         if retuned:
             self._age_shape()
         state[STATIC] = min(max(state.item(STATIC), 0.0), watts)
-        state[INTENSITY] = max(state.item(INTENSITY), intensity_w / 10, LEAST_W)
+        state[INTENSITY] = max(
+            state.item(INTENSITY), intensity_w / 10, LEAST_INTENSITY * state.item(STATIC), LEAST_W
+        )
 
     def _start(self, watts: float, dynamic: float) -> None:
         full_w = max(watts, LEAST_W) / (STATIC_SHARE + (1 - STATIC_SHARE) * dynamic)
@@ -69,7 +72,7 @@ class Draw:
         """Let the static part and the intensity explain `jump_w`, the larger part the most."""
         covariance = self.covariance
         static_w, intensity_w = self.state[:2].tolist()
-        static_share = static_part(static_w, intensity_w * dynamic)
+        static_share = static_part(static_w, intensity_w, dynamic)
         covariance[STATIC, STATIC] += (WANDER * static_w) ** 2 + (2 * jump_w * static_share) ** 2
         intensity_jump_w = 2 * jump_w * (1 - static_share) / max(dynamic, 0.01)
         covariance[INTENSITY, INTENSITY] += (WANDER * intensity_w) ** 2 + intensity_jump_w**2
@@ -88,6 +91,10 @@ class Draw:
         self.covariance[SHAPE, SHAPE] += (1 - SHAPE_KEEP**2) * self._shape_prior
 
 
-def static_part(static_w: float, dynamic_w: float) -> float:
-    """The share of a surprise that is put down to the static part."""
+def static_part(static_w: float, intensity_w: float, dynamic: float) -> float:
+    """The share of a surprise that is put down to the static part. `dynamic` is 1 at full load.
+
+    The intensity counts as at least the static part, or one that came out too low would stay so.
+    """
+    dynamic_w = max(intensity_w, static_w) * dynamic
     return (static_w**2 + LEAST_W**2) / (static_w**2 + dynamic_w**2 + LEAST_W**2)

@@ -36,7 +36,8 @@ class Mix:
             self._moves.append(move)
             # A weight earned on small moves says little about one larger than all of them.
             seen, prior = self._moments[i][i] + TINY, self._prior[i]
-            mixed += move * (prior + (self.weights[i] - prior) * seen / (seen + move * move))
+            novelty = move * move / seen
+            mixed += move * (prior + (self.weights[i] - prior) / (1 + novelty * novelty))
             if move < lowest:
                 lowest = move
             elif move > highest:
@@ -55,7 +56,8 @@ class Mix:
         share = 1.0 if young else min(1.0, MOST_SHARE * (self._energy + TINY) / energy)
         self._energy = KEEP * self._energy + share * energy
         self._samples = KEEP * self._samples + 1
-        self._square_error = KEEP * self._square_error + share * (change - self._move) ** 2
+        error = min(abs(change - self._move), abs(change))  # its own blunders are not ordinary
+        self._square_error = KEEP * self._square_error + share * error * error
         ridge = PRIOR_SAMPLES * self._square_error / self._samples + TINY
         weights = self.weights
         # One round of coordinate descent a sample keeps up with the optimum.

@@ -20,10 +20,10 @@ TIE = 2e-6
 WINDOW = 340
 
 
-def random_patterns(count: int, length: int, max_step: int, seed: int = 0) -> list[list[int]]:
+def random_patterns(lengths: Sequence[int], max_step: int, seed: int = 0) -> list[list[int]]:
     rng = random.Random(seed)
     # Only `random()` gives the same numbers in every version of Python.
-    steps = ([1 + int(rng.random() * max_step) for _ in range(length)] for _ in range(count))
+    steps = ([1 + int(rng.random() * max_step) for _ in range(length)] for length in lengths)
     return [list(accumulate(pattern)) for pattern in steps]
 
 
@@ -45,14 +45,16 @@ class Rtdp:
         self._chosen = [chosen[:, span - newest : 2 * span - newest] for newest in range(span)]
         self._distances = np.empty((len(patterns), self._shifts))
         self._row_starts = np.arange(len(patterns)) * self._shifts
-        self._age_costs = 2 * TIE * (1 - 1 / np.arange(1, self._shifts + 1)) / len(patterns[0])
+        self._age_costs = (
+            2 * TIE * (1 - 1 / np.arange(1, self._shifts + 1)) / max(map(len, patterns))
+        )
 
     @classmethod
     def random(
-        cls, length: int = 25, max_step: int = 5, patterns: int = 30, best: int = 21, seed: int = 0
+        cls, lengths: Sequence[int] = (25,) * 30, max_step: int = 5, best: int = 21, seed: int = 0
     ) -> "Rtdp":
-        """The defaults are the paper's."""
-        return cls(random_patterns(patterns, length, max_step, seed), length * max_step, best)
+        """One pattern for each length. The defaults are the paper's."""
+        return cls(random_patterns(lengths, max_step, seed), max(lengths) * max_step, best)
 
     def update(self, x: float) -> float | None:
         """The next value, or None until the series is longer than the span."""

@@ -79,7 +79,7 @@ def print_rtdp() -> None:
     rng = np.random.default_rng(0)
     phases = np.arange(WINDOW + CHUNK * CHUNKS) / 7
     series = 2 + np.sin(phases) + rng.normal(0, 0.3, len(phases))
-    paper = (random_patterns(30, 25, 5), 125, 21)
+    paper = (random_patterns([25] * 30, 5), 125, 21)
     steps: dict[str, Step] = {
         "Ours": Rtdp(*paper).update,
         "Direct numpy": PlainRtdp(*paper).update,

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from thermald_rl.models.horizon import Horizon
 
 UNASKED_SAMPLES = 3000  # for which the outlook goes on learning after it was last asked for
+LEAST_LOAD = 1e-9  # to take a ratio to
 MOST_IPC = 100.0  # past it the two counts are not of one interval
 
 
@@ -30,7 +31,7 @@ class Outlook:
     def ratios(self, steps: int) -> list[float]:
         """To the present load. Steps past the horizon repeat its last."""
         self._unasked = 0
-        if not self._horizon or self._load <= 0:
+        if not self._horizon or self._load < LEAST_LOAD:
             return [1.0] * steps
         ratios: list[float] = (self._horizon.forecast(steps) / self._load).tolist()
         return ratios + ratios[-1:] * (steps - len(ratios))

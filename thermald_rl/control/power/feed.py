@@ -13,7 +13,7 @@ from thermald_rl.records import Machine
 MOST_W = 1e9  # a reading past it, or below 0, is a fault
 GUESSED_CORE_W = 2.5  # of the fastest core at full load, until one is seen; boards draw 1 to 2
 LOADED = 0.2  # a relative draw, as a share of the full one, at which the gain can be believed
-PEAK_FADE = 1e-4  # a second, of the heaviest workload seen
+PEAK_FADE = 1e-3  # a second under load, of the heaviest workload seen
 
 
 def read_watts(rails: Sequence[str], power_w: Mapping[str, float]) -> float | None:
@@ -69,7 +69,8 @@ class Feed:
         static_w, gain_w = self.tutor.static_w, self.tutor.gain_w or self._guess_w
         if dynamic > 0:
             modelled_w = gain_w * dynamic
-            surprise_w = (watts - static_w - modelled_w) * (1 - static_part(static_w, modelled_w))
+            static_share = static_part(static_w, gain_w * self._full, dynamic / self._full)
+            surprise_w = (watts - static_w - modelled_w) * (1 - static_share)
             gain_w = min(max(modelled_w + surprise_w, modelled_w / 10), watts) / dynamic
         self.gain_w, self.static_w = gain_w, max(0.0, watts - gain_w * dynamic)
 
@@ -90,7 +91,7 @@ class Feed:
     def _take(self, watts: float) -> None:
         candidates = list(islice(self._moments, self._gap, None))
         if self._reading_w is not None:
-            self.lag.update(watts - self._reading_w, [moment.relative for moment in candidates])
+            self.lag.update(watts, self._reading_w, [moment.relative for moment in candidates])
         seen, pairs = candidates[self.lag.samples], self.tutor.pairs
         self.tutor.update(watts, seen, self._elapsed_s)
         dynamic = seen.dynamic
@@ -98,10 +99,12 @@ class Feed:
             before = self.dynamic
             self._moments[0] = self._moment()
             dynamic *= self.dynamic / before if before else 1.0
+        earlier_gain_w = self.gain_w
         self.anchor(watts, dynamic)
         if seen.relative > LOADED * self._full:
             faded_w = self.peak_gain_w * max(0.0, 1 - PEAK_FADE * self._elapsed_s)
-            self.peak_gain_w = max(faded_w, self.tutor.gain_w)
+            # It lasts for hours, so it takes two readings in a row.
+            self.peak_gain_w = max(faded_w, min(self.tutor.gain_w, self.gain_w, earlier_gain_w))
         self._reading_w, self._elapsed_s = watts, 0.0
 
 

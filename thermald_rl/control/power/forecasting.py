@@ -13,11 +13,18 @@ from thermald_rl.models.rtdp import Rtdp
 from thermald_rl.records import Sample
 
 # A trained model starts at no weight, so that it has a say only once it has earned one.
-PRIOR_WEIGHTS = {"arma": 0.9, "rtdp": 0.1, "lstm": 0.0}
+PRIOR_WEIGHTS = {"arma": 0.85, "rtdp": 0.2, "lstm": 0.0}
 SOLVER = partial(Rls, forgetting=0.995, outlier_sigmas=OUTLIER_SIGMAS)
-# The paper's patterns span 125 samples, longer than most phases of a CPU's load.
-RTDP_LENGTH, RTDP_MAX_STEP, RTDP_PATTERNS = 6, 3, 24
 MOST_W = 1e10  # past it a trained model's answer is not a number to compute with
+
+
+def short_rtdp() -> Rtdp:
+    """The paper's patterns span 125 samples, longer than most phases of a CPU's load.
+
+    These differ in length, so their distances cannot be compared, and all are averaged.
+    """
+    lengths = 4 * [3, 4, 5, 6, 7, 8]
+    return Rtdp.random(lengths, max_step=2, best=len(lengths))
 
 
 class Forecaster(Protocol):
@@ -41,7 +48,7 @@ class Forecasting:
         self._names = [name for name in PRIOR_WEIGHTS if trained or name != "lstm"]
         self._mix = Mix([PRIOR_WEIGHTS[name] for name in self._names])
         self._arma = ArmaForecaster(0, SOLVER)
-        self._rtdp = Rtdp.random(RTDP_LENGTH, RTDP_MAX_STEP, RTDP_PATTERNS, best=RTDP_PATTERNS)
+        self._rtdp = short_rtdp()
         self._failure: str | None = None
         self.last_w: float | None = None
         self.forecast_w: float | None = None

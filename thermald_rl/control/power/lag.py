@@ -16,13 +16,14 @@ class Lag:
         self._scores = [0.0] * LAGS
         self._loads: Sequence[float] = ()
 
-    def update(self, change_w: float, loads: Sequence[float]) -> None:
+    def update(self, watts: float, earlier_w: float, loads: Sequence[float]) -> None:
         """`loads` is the load now and at each earlier sample; call it at each new reading."""
         before, self._loads = self._loads, loads
         if not before or max(*loads, *before) * (1 - MOVED) <= min(*loads, *before):
             return
+        change = (watts - earlier_w) / (watts + earlier_w)  # bounded, so no one reading decides
         moves = zip(self._scores, loads, before, strict=True)
-        self._scores = scores = [KEEP * score + change_w * (a - b) for score, a, b in moves]
+        self._scores = scores = [KEEP * score + change * (a - b) for score, a, b in moves]
         self.samples = 0
         for lag in range(1, LAGS):
             if scores[lag] > PREFERENCE * max(scores[self.samples], -min(scores), 0.0):

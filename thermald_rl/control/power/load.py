@@ -14,6 +14,7 @@ TICK_S = 0.01
 CLOCK_TOLERANCE = 0.03
 # Little cores draw less than in proportion to their capacity: 1.1 to 1.9 in the device trees.
 CAPACITY_EXPONENT = 1.5
+LEAST_V, MOST_V = 0.1, 20.0  # a voltage outside these is a fault
 
 
 def core_weight(policy: Policy) -> float:
@@ -52,7 +53,8 @@ class Load:
     def update(self, sample: Sample, dt_s: float, cap_khz: float, cycles_khz: float | None) -> None:
         """`cycles_khz` is the cycle rate of all its CPUs, for recordings that have no more."""
         khz: float = sample.freq_khz.get(self.cpu) or cap_khz
-        if (volts := sample.volts.get(self.cpu)) and self._voltages.update(khz, volts):
+        volts = sample.volts.get(self.cpu, 0.0)
+        if LEAST_V < volts < MOST_V and self._voltages.update(khz, volts):
             self._price()
         if self.cpu in sample.offline:
             self._utils = ()

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from thermald_rl.control.parts import Context, State
 from thermald_rl.control.power import memory
-from thermald_rl.control.power.ahead import Ahead, Outlook, read_ipc
+from thermald_rl.control.power.ahead import LEAST_LOAD, Ahead, Outlook, read_ipc
 from thermald_rl.control.power.errors import Errors
 from thermald_rl.control.power.estimation import Estimation
 from thermald_rl.control.power.feed import build_feeds, read_watts
@@ -13,11 +13,12 @@ from thermald_rl.control.power.inputs import Inputs
 from thermald_rl.control.power.load import Load, core_weight
 from thermald_rl.control.reports import PowerReport
 from thermald_rl.models.horizon import STEPS
-from thermald_rl.records import Machine, Sample
+from thermald_rl.records import EMPTY, Machine, Sample
 from thermald_rl.settings import Settings
 
 MOST_MISSING = STEPS  # samples without a reading, after which no sensor backs the estimate
 LEAST_RELATIVE = 0.01  # added to a relative load, so that ratios to an idle one stay finite
+WILD = 100  # a reading this many times the highest so far counts only if the next is like it
 NO_SENSOR = "the trained model is not in use: it needs a power sensor, and none is followed"
 
 
@@ -39,7 +40,8 @@ class Power:
         self._estimation = Estimation(settings.power, self._errors)
         self._forecasting = Forecasting(forecaster, self._errors)
         self._resize()
-        self._relative = 0.0
+        self._relative = self._highest_w = 0.0
+        self._doubting = False
         self._estimate_w: float | None = None
         self._missing = MOST_MISSING + 1
         self._outlook = Outlook()
@@ -48,14 +50,16 @@ class Power:
 
     def update(self, sample: Sample, context: Context) -> None:
         self._update_loads(sample, context)
+        watts = None
         if self.in_watts:
+            watts = self._screen(read_watts(self._rails, sample.power_w))
             for feed in self._feeds:
-                feed.update(sample.power_w, context.dt_s)
-            self._update_watts(sample, context.dt_s)
+                feed.update(EMPTY if self._doubting else sample.power_w, context.dt_s)
+            self._update_watts(sample, watts, context.dt_s)
         if self._outlook.running:
             self._outlook.update(self._uncapped())
         if self._ahead:
-            self._ahead[0].update(read_watts(self._rails, sample.power_w))
+            self._ahead[0].update(watts)
             self._ahead[1].update(read_ipc(sample.counts))
 
     def heat(self) -> Mapping[int, float]:
@@ -86,8 +90,13 @@ class Power:
         if not self._outlook.running:
             self._outlook.update(self._uncapped())
         ratios = self._outlook.ratios(max(steps, 0))
-        ahead_w, last_w = self._forecasting.forecast_w, self._forecasting.last_w
-        if ratios and ahead_w is not None and last_w and not self._missing + self._gap:
+        ahead_w, last_w = self._forecasting.forecast_w, self._forecasting.last_w or 0.0
+        if (
+            ratios
+            and ahead_w is not None
+            and last_w >= LEAST_LOAD
+            and not self._missing + self._gap
+        ):
             ratios[0] = ahead_w / last_w
         return ratios
 
@@ -122,8 +131,16 @@ class Power:
             load.update(sample, dt_s, caps_khz.get(cpu, load.top_khz), cycles_khz)
             self._relative += load.relative
 
-    def _update_watts(self, sample: Sample, dt_s: float) -> None:
-        watts = read_watts(self._rails, sample.power_w)
+    def _screen(self, watts: float | None) -> float | None:
+        if watts is None:
+            return None
+        self._doubting = watts > WILD * self._highest_w > 0 and not self._doubting
+        if self._doubting:
+            return None
+        self._highest_w = max(self._highest_w, watts)
+        return watts
+
+    def _update_watts(self, sample: Sample, watts: float | None, dt_s: float) -> None:
         backed = self._missing < MOST_MISSING
         if dt_s <= 0 or not backed:
             self._estimation.restart()
