@@ -29,7 +29,7 @@ OUTLIER = 3.0  # standard deviations, past which a frame counts for no more
 # The drift is the level's variance per frame over the noise's, so γ settles near its square root.
 MIN_DRIFT = 0.02**2
 MAX_DRIFT = 1.0
-DRIFT_RATE = 0.15
+DRIFT_RATE = 0.08
 
 
 class FrameTime(Struct):

@@ -25,7 +25,7 @@ EXPLORE_FRAMES = 10
 KNOWN_FRAMES = 100
 CHORE_FRAMES = 50  # between bouts of housekeeping
 KEY_DEVIATIONS = 2.0
-TAIL_DEVIATIONS = 3.0
+TAIL_DEVIATIONS = 3.3
 QUIETER = 0.6  # a phase with less than this of the last one's noise drops its tail
 
 

@@ -10,11 +10,11 @@ from msgspec import Struct
 
 from thermald_rl.models.frame_time import FrameTime
 
-RISK = 0.008  # the share of late frames that a step may bring
-USUAL_DEVIATIONS = 2.41  # the normal distribution's quantile for that risk
+RISK = 0.009  # the share of late frames that a step may bring
+USUAL_DEVIATIONS = 2.37  # the normal distribution's quantile for that risk
 # How fast the logarithm of a normal tail falls near that quantile, per margin.
 TAIL_SLOPE = 6.5
-CAUTION = 0.7  # deviations of the model's own doubt, added to its forecast
+CAUTION = 0.4  # deviations of the model's own doubt, added to its forecast
 TAIL_FRAMES = 750  # over which slow frames are remembered
 TAIL_LENGTH = 12
 
@@ -26,7 +26,6 @@ FADE_FRAMES = 1000  # in which experience shrinks to 1/e, so that a failed step 
 
 # An untried state is asked for less margin. Under ondemand much of the noise is the governor's own,
 # and goes once the cap is low enough to bind; no forecast from above can show that.
-TAILW = 0.5
 OPTIMISM = 0.6
 OPTIMISM_FRAMES = 40  # of experience, that halve it
 LATE_WEIGHT = 200  # frames of experience that a late one counts for, in this
@@ -87,7 +86,7 @@ class Phase(Struct):
                 debt -= value
         margin = USUAL_DEVIATIONS * sqrt(self.model.noise_variance)
         if exploring:
-            misses = debt + len(self.tail) * TAILW
+            misses = debt + len(self.tail)
             margin *= 1 - OPTIMISM / (1 + (tried + LATE_WEIGHT * misses) / OPTIMISM_FRAMES)
         margin = max(margin, self._tail_margin())
         odds = exp(min(5.0, TAIL_SLOPE * (self.model.bound(slowness, CAUTION) / margin + 1)))

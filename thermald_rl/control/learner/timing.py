@@ -9,7 +9,7 @@ from thermald_rl.records import Frame
 PERIOD_S = 0.1  # between samples, while frames need them
 MIN_PERIOD_S = 0.03
 MIN_SHARE, MAX_SHARE = 1e-3, 20.0  # of its period that a frame is believed to have taken
-WRITE_DELAY_S = 0.02  # from a sample to its cap taking hold
+WRITE_DELAY_S = 0.012  # from a sample to its cap taking hold
 BLUR = 0.3  # of a change of clock, as doubt about a frame that spans it
 MAX_BACKLOG = 0.4  # of a period: the most that each frame is asked to win back
 RECOVERY_MARGIN = 0.1  # at most, over a slow frame's time
