@@ -99,9 +99,10 @@ def test_one_wild_reading_leaves_no_lasting_fear(wild_w, row):
     assert after(samples).full_heat_by_step(0)[-1] == pytest.approx(FULL_W[-1], rel=0.25)
 
 
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("spread_w", [0.02, 1.7])
-def test_it_recovers_from_readings_that_had_nothing_to_do_with_the_load(spread_w):
-    rng, samples = random.Random(0), hopping(120)
+def test_it_recovers_from_readings_that_had_nothing_to_do_with_the_load(spread_w, seed):
+    rng, samples = random.Random(seed), hopping(120)
     for row in range(200):
         samples[row] = samples[row]._replace(power_w={"cpu": 2 + spread_w * rng.uniform(-1, 1)})
     assert after(samples).heat_by_step(0) == pytest.approx(FULL_W, abs=0.3)

@@ -47,6 +47,15 @@ def test_estimate_on_rapl(replay):
         check_estimate(replay, recordings.path(name), cases.named(name), 1)
 
 
+def test_a_cold_start_does_no_harm(replay):
+    """These runs are short, and their largest steps come within the first 15 rows."""
+    for name in recordings.names("rapl"):
+        watts, (estimates, forecasts) = readings(*cases.named(name)), replay(recordings.path(name))
+        said = (estimates, delayed(forecasts, 1), delayed(watts, 1))
+        estimate, forecast, naive = (np.nanmean((x - watts)[2:] ** 2) ** 0.5 for x in said)
+        assert estimate < naive and forecast < 1.05 * naive
+
+
 @pytest.mark.parametrize(("series", "most"), list(enumerate([0.68, 0.81, 0.94, 0.91])))
 def test_forecast_from_power_alone(replay, tmp_path, series, most):
     ratios, trace = [], tmp_path / "trace.csv"

@@ -19,6 +19,7 @@ FIRST_INPUT_WEIGHT = 0.3  # power rises with cycles, before anything is learned
 # Running means stand in for the older lags. They keep this much at each reading.
 QUICK_KEEP, SLOW_KEEP = 0.85, 0.98
 LEAST_PEAK = 1e-12
+YOUNG_READINGS = 32  # fewer readings than coefficients fit anything, so early moves are scaled down
 # Extremes fade by half in about 5,000 readings, so that one wild reading does not flatten the rest.
 FADE_EVERY, FADE = 96, 0.987
 # A value whose range stays below this share of its peak is scaled by twice that range instead.
@@ -89,6 +90,12 @@ class _Changes:
             self._input_peaks = [max(FADE * peak, now, LEAST_PEAK) for peak, now in faded]
             self._rescale()
 
+    def _predict(self, value: float, row: Vector) -> float:
+        move = self._scale * self._solver.predict(row)
+        if self._readings < YOUNG_READINGS:
+            move *= (self._readings / YOUNG_READINGS) ** 2
+        return max(0.0, value + move)
+
     def _admit(self, inputs: Sequence[float]) -> None:
         self._inputs[:] = inputs
         if any(map(gt, inputs, self._input_peaks)):
@@ -127,7 +134,7 @@ class ArmaEstimator(_Changes):
             return None
         row = self._present.dot(self._state) / self._scales
         self._waiting.append((inputs, row, self._value, self._scale))
-        return max(0.0, self._value + self._scale * self._solver.predict(row))
+        return self._predict(self._value, row)
 
     def update(self, value: float | None) -> None:
         if len(self._waiting) <= self._gap:
@@ -159,7 +166,7 @@ class ArmaForecaster(_Changes):
         self._admit(inputs)
         self._remember(value, inputs)
         self._row = self._terms / self._scales
-        return max(0.0, value + self._scale * self._solver.predict(self._row))
+        return self._predict(value, self._row)
 
     def restart(self) -> None:
         """Drop the past, and keep the coefficients."""

@@ -22,6 +22,9 @@ SHAPE_KEEP = 0.9995  # at each change of speed; it follows heat and age
 NOISE = 0.02  # of a reading
 WANDER = 0.02  # of the intensity and the static part between two readings under one load
 OUTLIER_SIGMAS = 2.0
+# A filter that a faulty sensor has taught takes true readings for outliers. So it starts again once
+# this many more changes of speed came out wrong, by this share of the reading, than right.
+MOST_BLUNDERS, BLUNDER = 4, 0.1
 LEAST_W = 1e-6
 
 
@@ -30,9 +33,7 @@ class Draw:
         depth = np.linspace(1, 0, KNOTS)
         kind = SHAPE_SIGMA**2 * np.minimum.outer(depth, depth) + KIND_SIGMA**2 * (kinds > 1)
         self._shape_prior = np.kron(np.eye(kinds), kind)
-        self.state = np.concatenate([[0.0, 0.0], np.ones(kinds * KNOTS)])
-        self.covariance = np.zeros((len(self.state), len(self.state)))
-        self.covariance[SHAPE, SHAPE] = self._shape_prior
+        self._reset()
 
     @property
     def started(self) -> bool:
@@ -51,6 +52,13 @@ class Draw:
         slope = np.concatenate([[1.0, dynamic], intensity_w * activity])
         spread = covariance.dot(slope)
         variance = float(spread.dot(slope)) + (NOISE * watts) ** 2 + doubt_w**2 + LEAST_W**2
+        if retuned:
+            wrong = error**2 > max(OUTLIER_SIGMAS**2 * variance, (BLUNDER * watts) ** 2)
+            self._blunders = max(0, self._blunders + (1 if wrong else -1))
+            if self._blunders == MOST_BLUNDERS:
+                self._reset()
+                self._start(watts, float(activity.sum()))
+                return
         variance = max(variance, (error / OUTLIER_SIGMAS) ** 2)
         state += spread * (error / variance)
         spread /= variance**0.5
@@ -61,6 +69,12 @@ class Draw:
         state[INTENSITY] = max(
             state.item(INTENSITY), intensity_w / 10, LEAST_INTENSITY * state.item(STATIC), LEAST_W
         )
+
+    def _reset(self) -> None:
+        self.state: Vector = np.concatenate([[0.0, 0.0], np.ones(len(self._shape_prior))])
+        self.covariance: Vector = np.zeros((len(self.state), len(self.state)))
+        self.covariance[SHAPE, SHAPE] = self._shape_prior
+        self._blunders: int = 0
 
     def _start(self, watts: float, dynamic: float) -> None:
         full_w = max(watts, LEAST_W) / (STATIC_SHARE + (1 - STATIC_SHARE) * dynamic)

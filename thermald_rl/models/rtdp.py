@@ -37,12 +37,13 @@ class Rtdp:
         self._history = History(self._shifts + 1)
         # Row r holds |x[t] − x[t − k]| for every shift k, for one t. A sample adds one row over
         # the oldest, and all distances are one product with the patterns as rows of 0 and 1.
-        self._differences = np.zeros((span, self._shifts))
+        reach = max(map(max, patterns))  # random patterns seldom come near the span
+        self._differences = np.zeros((reach, self._shifts))
         self._rows, self._newest = list(self._differences), 0
-        chosen = np.zeros((len(patterns), 2 * span))
+        chosen = np.zeros((len(patterns), 2 * reach))
         for row, lags in zip(chosen, patterns, strict=True):
-            row[np.subtract(lags, 1)] = row[np.add(lags, span - 1)] = 1
-        self._chosen = [chosen[:, span - newest : 2 * span - newest] for newest in range(span)]
+            row[np.subtract(lags, 1)] = row[np.add(lags, reach - 1)] = 1
+        self._chosen = [chosen[:, reach - newest : 2 * reach - newest] for newest in range(reach)]
         self._distances = np.empty((len(patterns), self._shifts))
         self._row_starts = np.arange(len(patterns)) * self._shifts
         self._age_costs = (
@@ -66,7 +67,7 @@ class Rtdp:
 
     def append(self, x: float) -> None:
         self._history.append(x)
-        self._newest = (self._newest - 1) % self._span
+        self._newest = (self._newest - 1) % len(self._rows)
         row = self._rows[self._newest]
         np.abs(np.subtract(self._history.latest()[1:], x, row), row)
         row += self._age_costs * abs(x)

@@ -57,7 +57,8 @@ def simulated_errors(board: Board, workload: str, metered: bool) -> dict[str, fl
     policies = source.machine.policies
     power = Power(source.machine if metered else source.machine._replace(rails=()), Settings())
     steps = [len(policy.steps_khz) - 1 for policy in policies]
-    errors, ratios, was_w = defaultdict(list), {}, 0.0
+    errors, was_w = defaultdict(list), 0.0
+    ratios: dict[str, float] = {}
     for move in range(MOVES):
         cap_khz = {p.cpu: p.steps_khz[step] for p, step in zip(policies, steps, strict=True)}
         simulation.set_caps(list(cap_khz.values()))

@@ -99,15 +99,16 @@ def simulated(board_name: str, workload: str, samples: int) -> Case:
     return Case(source.machine, taken)
 
 
+def _stepping(power: Power) -> Step:
+    return lambda item: power.update(*item)
+
+
 def print_step() -> None:
     header("Simulated board", "Power sensors", "Policies", "µs a step")
     for name in ("pi4", "rk3588", "jetson-nano", "odroid-xu3"):
         machine, samples = simulated(name, "build", WINDOW + CHUNK * CHUNKS)
-        power, items = (
-            Power(machine, Settings()),
-            list(zip(samples, contexts(samples), strict=True)),
-        )
-        spent_us, _ = _race({name: lambda item, on=power: on.update(*item)}, items)[name]
+        items = list(zip(samples, contexts(samples), strict=True))
+        spent_us, _ = _race({name: _stepping(Power(machine, Settings()))}, items)[name]
         rails = sum(rail.followed for rail in machine.rails)
         row(name, rails, len(machine.policies), f"{spent_us:.0f}")
 

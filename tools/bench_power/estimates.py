@@ -5,6 +5,7 @@ from functools import partial
 from statistics import fmean
 
 import numpy as np
+from msgspec import convert
 
 from thermald_rl.control.power.estimation import SOLVERS
 from thermald_rl.control.power.inputs import Inputs
@@ -115,7 +116,7 @@ def print_defaults() -> None:
 def print_methods(groups: Groups | None = None) -> None:
     methods: dict[str, Method] = {
         **{
-            f"`{name}`": partial(_ours, settings=PowerSettings(estimator=name))
+            f"`{name}`": partial(_ours, settings=convert({"estimator": name}, PowerSettings))
             for name in (*SOLVERS, "ma0")
         },
         **{f"Published ARMA(4,4), {name}": partial(_published, x) for name, x in PUBLISHED.items()},

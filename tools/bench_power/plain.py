@@ -60,4 +60,5 @@ class ProductRtdp(PlainRtdp):
 
     def _distances(self, series: Vector, shifts: NDArray[np.intp]) -> Vector:
         table = sliding_window_view(series[::-1], len(shifts) + 1)
-        return self._chosen @ np.abs(table[:, 1:] - table[:, :1])
+        distances: Vector = self._chosen @ np.abs(table[:, 1:] - table[:, :1])
+        return distances

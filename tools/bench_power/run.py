@@ -18,8 +18,9 @@ LEAST_SCORED = 25  # a recording too short for that is scored on this many last 
 def contexts(samples: Sequence[Sample]) -> list[Context]:
     """Those of a dry run."""
     before_s = [sample.time_s for sample in [*samples[:1], *samples]]
+    first = Context(75.0, 0.0, EMPTY, EMPTY, EMPTY, EMPTY, True)
     return [
-        Context(75.0, 0.0 if sample.gap else sample.time_s - last_s, *[EMPTY] * 4, True)
+        first if sample.gap else first._replace(dt_s=sample.time_s - last_s)
         for sample, last_s in zip(samples, before_s, strict=False)
     ]
 

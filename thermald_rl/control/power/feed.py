@@ -113,7 +113,7 @@ def build_feeds(machine: Machine, loads: Mapping[int, Load], gap: int) -> list[F
     own: dict[int, list[str]] = {}
     shared = []
     for rail in machine.rails:
-        if rail.followed and rail.policy in loads:
+        if rail.followed and rail.policy is not None and rail.policy in loads:
             own.setdefault(rail.policy, []).append(rail.name)
         elif rail.followed:
             shared.append(rail.name)
