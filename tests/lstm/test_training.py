@@ -43,9 +43,17 @@ def test_it_learns_what_ar4_cannot_and_records_its_error(cli, write_trace, tmp_p
     errors = json.loads(out)["held_out"]["1"]
     assert errors["lstm"]["rmse_w"] < 0.6 * errors["ar4"]["rmse_w"]
     assert (errors["lstm"]["lag_samples"], errors["last"]["lag_samples"]) == (0, -1)
+    assert errors["mix+lstm"]["rmse_w"] < errors["last"]["rmse_w"] > errors["mix"]["rmse_w"]
     stored = load_forecaster(tmp_path / "m").model.held_out
     assert stored[1]["lstm"].rmse_w == errors["lstm"]["rmse_w"]
     assert set(stored[10]) == {"last", "history", "ar4", "lstm"}
+
+
+@pytest.mark.usefixtures("brief")
+def test_a_model_that_adds_nothing_to_the_mix_is_not_recommended(cli, write_trace, tmp_path):
+    walk = 50 + np.cumsum(np.random.default_rng(0).normal(0, 0.1, 600))
+    status, out, _ = cli("train", write_trace(power_w__cpu=walk), "--out", tmp_path / "m")
+    assert status == 0 and "you can do without it" in out
 
 
 @pytest.mark.usefixtures("brief")

@@ -21,8 +21,15 @@ from thermald_rl.traces.writer import whole_output
 
 DEFAULT_BUDGET_S = 300.0
 MAX_BUDGET_S = 86_400.0
-WORTHWHILE = 0.95  # of the best baseline's error; a smaller gain is within the noise of one split
-TITLES = {"last": "last reading", "history": "history table", "ar4": "AR(4)", "lstm": "LSTM"}
+WORTHWHILE = 0.95  # of the mix's error; a smaller gain is within the noise of one split
+TITLES = {
+    "last": "last reading",
+    "history": "history table",
+    "ar4": "AR(4)",
+    "lstm": "LSTM",
+    "mix": "mix",
+    "mix+lstm": "mix with LSTM",
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -122,11 +129,11 @@ def _as_text(training: Training, args: argparse.Namespace) -> Iterator[str]:
 
 
 def _verdict(model: TrainedModel) -> str:
-    errors_w = {name: measures.rmse_w for name, measures in model.held_out[1].items()}
-    lstm_w, best_w = errors_w.pop("lstm"), min(errors_w.values())
-    if lstm_w < WORTHWHILE * best_w:
+    """The daemon already forecasts without a model, so that is the error to beat."""
+    with_w, without_w = (model.held_out[1][name].rmse_w for name in ("mix+lstm", "mix"))
+    if with_w < WORTHWHILE * without_w:
         return (
-            f"One sample ahead, the LSTM's RMSE is {1 - lstm_w / best_w:.0%} below the best "
-            "baseline's.\nTry it with 'replay --model', or set power.model in the configuration."
+            f"The model lowers the RMSE of the daemon's forecast by {1 - with_w / without_w:.0%}.\n"
+            "Try it with 'replay --model', or set power.model in the configuration."
         )
-    return "One sample ahead, the LSTM does not clearly beat the baselines: you can do without it."
+    return "The daemon's mix forecasts about as well without this model: you can do without it."

@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 FORGETTING = 0.99  # looks back about 100 samples: a program phase
-MEAN_RATE = 0.3  # the recent mean looks back about three samples
+MEAN_RATE = 0.07  # the recent mean looks back a little further than the longer horizon
 
 
 class Trust:

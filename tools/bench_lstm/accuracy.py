@@ -1,27 +1,36 @@
 """Every forecaster on the same unseen rows of the real recordings."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
-from thermald_rl.control.trained import HORIZONS, TrainedForecaster, TrainedModel
-from thermald_rl.lab.training.runs import Array, Run
-from thermald_rl.lab.training.scoring import actual_w, baseline_forecasts, lstm_forecasts, score
+from thermald_rl.control.trained import HORIZONS, TrainedModel
+from thermald_rl.lab.training.runs import Array, Role, Run
+from thermald_rl.lab.training.scoring import (
+    actual_w,
+    baseline_forecasts,
+    lstm_forecasts,
+    online_forecasts,
+    score,
+)
 from thermald_rl.lab.training.train import train
 from thermald_rl.models.forecast_measures import Measures
 from thermald_rl.models.lstm import Dense
 from thermald_rl.models.rtdp import Rtdp
+from thermald_rl.models.zeroth import Zeroth
 from tools.bench_lstm.cases import Case, cases
-from tools.bench_power.run import run as run_power
 from tools.tables import header, row
 
 Scores = dict[str, dict[int, dict[str, Measures]]]  # by title, horizon and forecaster
 
+ZEROTH_LENGTHS = (2, 5, 31)  # the last is the paper's
+ZEROTH_RADII = (0.5, 1, 2)  # for each value compared, in mean steps of the series
 SIDE_BY_SIDE = {
     "history": "History table",
     "ar4": "AR(4)",
+    "zeroth": "Zeroth",
     "paper": "RTDP, paper's",
     "rtdp": "RTDP",
     "arma": "ARMA",
@@ -32,19 +41,23 @@ SIDE_BY_SIDE = {
 }
 
 
-def online_forecasts(model: TrainedModel, run: Run) -> dict[str, Array]:
-    """Those that learn as they go. Until one can forecast, it says what the last reading does."""
-    alone = run_power(run.machine, run.samples)
-    joined = run_power(run.machine, run.samples, TrainedForecaster(model))
-    said = {
-        "rtdp": alone["rtdp"],
-        "arma": alone["arma"],
-        "mix": alone["forecast"],
-        "mix+lstm": joined["forecast"],
-    }
-    ahead = {name: np.append(watts[1:], np.nan) for name, watts in said.items()}
-    ahead["paper"] = np.array([*map(Rtdp.random().update, run.power_w.tolist())], dtype=float)
-    return {name: np.where(np.isfinite(watts), watts, run.power_w) for name, watts in ahead.items()}
+def _or_last(update: Callable[[float], float | None], run: Run) -> Array:
+    """Where it has no forecast, it says what the last reading does."""
+    if Role.TEST not in run.roles:
+        return run.power_w
+    watts = np.array([*map(update, run.power_w.tolist())], dtype=float)
+    return np.where(np.isfinite(watts), watts, run.power_w)
+
+
+def _best_zeroth(run: Run) -> Array:
+    """Its radius is in watts, so it takes the setting that does best on each run's test rows."""
+    step_w, actual = float(np.abs(np.diff(run.power_w)).mean()), run.mean_ahead_w(1, Role.TEST)
+    candidates = (
+        _or_last(Zeroth(length, radius=steps * step_w * length).update, run)
+        for length in ZEROTH_LENGTHS
+        for steps in ZEROTH_RADII
+    )
+    return min(candidates, key=lambda forecast: float(np.nansum((forecast - actual) ** 2)))
 
 
 def without_network(model: TrainedModel) -> TrainedModel:
@@ -59,12 +72,10 @@ def score_case(case: Case, model: TrainedModel) -> Scores:
         h: {**baseline_forecasts(case.runs, h), "lstm": lstm[h], "linear": linear[h]}
         for h in HORIZONS
     }
-    tested = [
-        online_forecasts(model, run) for run, t in zip(case.runs, case.titles, strict=True) if t
-    ]
-    for name in tested[0]:
-        forecasts[1][name] = np.full(len(titles), np.nan)
-        forecasts[1][name][titles != ""] = np.concatenate([online[name] for online in tested])
+    forecasts[1] |= online_forecasts(case.runs, None)
+    forecasts[1]["mix+lstm"] = online_forecasts(case.runs, model)["mix"]
+    forecasts[1]["paper"] = np.concatenate([_or_last(Rtdp.random().update, r) for r in case.runs])
+    forecasts[1]["zeroth"] = np.concatenate([_best_zeroth(run) for run in case.runs])
     return {
         title: {
             h: score(forecasts[h], np.where(titles == title, actual_w(case.runs, h), np.nan))
@@ -111,6 +122,14 @@ def _print_papers_measures(scores: Scores) -> None:
             )
 
 
+def _print_worst_errors(scores: Scores) -> None:
+    """The LSTM's worst error over AR(4)'s, on the XU3 suites and over the unseen RAPL runs."""
+    header("Worst error over AR(4)'s", *(f"{horizon} ahead" for horizon in HORIZONS))
+    for group in ("PARSEC_1core", "PARSEC_2core", "cBench", "RAPL"):
+        own = {title: x for title, x in scores.items() if title.startswith(f"{group}, unseen")}
+        row(group, *(f"{_mean(_ratios(own, h, 'lstm', 'ar4', 'worst_w')):.2f}" for h in HORIZONS))
+
+
 def _print_targets(scores: Scores) -> None:
     """On the workloads that training did not see."""
     unseen = {title: own for title, own in scores.items() if "blocks" not in title}
@@ -139,3 +158,4 @@ def print_accuracy() -> None:
     _print_side_by_side(scores)
     _print_targets(scores)
     _print_papers_measures(scores)
+    _print_worst_errors(scores)

@@ -1,15 +1,20 @@
-"""Scores a model on the test rows, beside the paper's baselines and the last reading."""
+"""Scores a model on the test rows, beside the paper's baselines and the daemon's own mix."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from thermald_rl.control.parts import Context
+from thermald_rl.control.power import Power
 from thermald_rl.control.trained import HORIZONS, TrainedForecaster, TrainedModel
 from thermald_rl.lab.training.examples import require_rows
 from thermald_rl.lab.training.runs import Array, Role, Run
 from thermald_rl.models.autoregression import Autoregression, lagged
 from thermald_rl.models.forecast_measures import Measures, measure
 from thermald_rl.models.history_table import HistoryTable
+from thermald_rl.records import EMPTY
+from thermald_rl.settings import Settings
 
 BAND_COUNTS = (4, 8, 16, 32, 64)  # over the range of power; the history table gets its best
 
@@ -24,6 +29,24 @@ def lstm_forecasts(model: TrainedModel, runs: Sequence[Run]) -> dict[int, Array]
         forecaster = TrainedForecaster(model)
         rows += [(forecaster.update(*row), forecaster.mean_ahead_w) for row in run.rows()]
     return dict(zip(HORIZONS, np.array(rows, dtype=float).T, strict=True))
+
+
+def online_forecasts(runs: Sequence[Run], model: TrainedModel | None) -> Forecasts:
+    """The daemon's "mix" and its members "arma" and "rtdp", one sample ahead.
+
+    They learn as they go, from a cold start in each run that has test rows.
+    """
+    rows: list[tuple[float | None, ...]] = []
+    for run in runs:
+        if Role.TEST not in run.roles:
+            rows += [(None, None, None)] * len(run.samples)
+            continue
+        power = Power(run.machine, Settings(), TrainedForecaster(model) if model else None)
+        for sample, _, dt_s in run.rows():
+            power.update(sample, Context(math.inf, dt_s, EMPTY, EMPTY, EMPTY, EMPTY, True))
+            report = power.report()
+            rows.append((report.forecast_w, *map(report.member_forecast_w.get, ("arma", "rtdp"))))
+    return dict(zip(("mix", "arma", "rtdp"), np.array(rows, dtype=float).T, strict=True))
 
 
 def actual_w(runs: Sequence[Run], horizon: int, role: Role = Role.TEST) -> Array:
@@ -61,7 +84,10 @@ def score(forecasts: Forecasts, actual: Array) -> dict[str, Measures]:
 
 
 def held_out_error(model: TrainedModel, runs: Sequence[Run]) -> dict[int, dict[str, Measures]]:
-    return {
-        horizon: score({**baseline_forecasts(runs, horizon), "lstm": lstm}, actual_w(runs, horizon))
+    forecasts = {
+        horizon: {**baseline_forecasts(runs, horizon), "lstm": lstm}
         for horizon, lstm in lstm_forecasts(model, runs).items()
     }
+    for name, member in (("mix", None), ("mix+lstm", model)):
+        forecasts[1][name] = online_forecasts(runs, member)["mix"]
+    return {horizon: score(each, actual_w(runs, horizon)) for horizon, each in forecasts.items()}
