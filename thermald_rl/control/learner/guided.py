@@ -6,8 +6,9 @@ from thermald_rl.control.learner.applications import Applications
 from thermald_rl.control.learner.clock import Clock
 from thermald_rl.control.learner.memory import Memory
 from thermald_rl.control.learner.others import Others
-from thermald_rl.control.learner.pacer import KNOWN_FRAMES, SETTLED_FRAMES, Pacer, Switches, Tally
+from thermald_rl.control.learner.pacer import KNOWN_FRAMES, SETTLED_FRAMES, Pacer, Tally
 from thermald_rl.control.learner.stream import Stream
+from thermald_rl.control.learner.switches import Switches
 from thermald_rl.control.learner.timing import PERIOD_S
 from thermald_rl.control.parts import Context, Proposal, State
 from thermald_rl.control.reports import LearnerReport

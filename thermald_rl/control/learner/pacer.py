@@ -10,6 +10,7 @@ from thermald_rl.control.learner.clock import Clock
 from thermald_rl.control.learner.key_frames import KeyFrames
 from thermald_rl.control.learner.memory import LEVEL_VARIANCE, Memory
 from thermald_rl.control.learner.phase import CAUTION, Phase
+from thermald_rl.control.learner.switches import Switches
 from thermald_rl.models.frame_time import OUTLIER, USUAL_SCALING, FrameTime
 
 FIRST_FRAMES = 3  # at full speed, to see what an application is like
@@ -27,15 +28,6 @@ CHORE_FRAMES = 50  # between bouts of housekeeping
 KEY_DEVIATIONS = 2.0
 TAIL_DEVIATIONS = 3.3
 QUIETER = 0.6  # a phase with less than this of the last one's noise drops its tail
-
-
-class Switches(NamedTuple):
-    """Parts that the benchmark turns off, one at a time, to show what each adds."""
-
-    changes: bool = True
-    memory: bool = True
-    table: bool = True
-    key_frames: bool = True
 
 
 @dataclass

@@ -1,0 +1,1 @@
+"""The learner and the placer against their rivals, on simulated boards."""
