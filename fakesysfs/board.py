@@ -1,19 +1,15 @@
-"""A board as data, and its YAML file."""
+"""A board as data."""
 
 from pathlib import Path
 from typing import Annotated, Literal
 
-import msgspec
-import yaml
 from msgspec import Meta, Struct
 
 FORMAT = 1
 SHIPPED_DIR = Path(__file__).parent / "boards"
-MAX_FILE_BYTES = 64 * 1024
-MAX_DEPTH = 8
 MAX_CPUS = 128
 
-Name = Annotated[str, Meta(pattern=r"^[A-Za-z0-9][\w .:-]{0,39}\Z")]
+Name = Annotated[str, Meta(pattern=r"^\w[\w .:-]{0,39}\Z")]
 Cpu = Annotated[int, Meta(ge=0, lt=MAX_CPUS)]
 Cpus = Annotated[tuple[Cpu, ...], Meta(max_length=MAX_CPUS)]
 Celsius = Annotated[float, Meta(ge=-60, le=200)]
@@ -156,44 +152,3 @@ def _check_among(owner: str, key: str, given: tuple[int, ...], known: tuple[int,
 
 def shipped_boards() -> list[str]:
     return sorted(path.stem for path in SHIPPED_DIR.glob("*.yaml"))
-
-
-def read_board(path: Path) -> Board:
-    """The board in a YAML file."""
-    try:
-        with path.open("rb") as file:
-            data = _parse(file.read(MAX_FILE_BYTES + 1))
-        if not isinstance(data, dict) or not isinstance(data.get("version"), int):
-            raise ValueError(f"not a board file, which starts with `version: {FORMAT}`")
-        if data["version"] != FORMAT:
-            raise ValueError(f"its format is {data['version']}, and this release reads {FORMAT}")
-        return msgspec.convert(data, Board)
-    except OSError as error:
-        raise BoardError(f"cannot read the board {path}: {error.strerror}.") from None
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise BoardError(f"{path}:{line}: not valid YAML: {error.problem}") from None
-    except (yaml.YAMLError, ValueError, msgspec.ValidationError) as error:
-        cause = str(error).splitlines()[0][:200]
-        raise BoardError(f"{path}: {cause}", f"The files in {SHIPPED_DIR} are examples.") from None
-
-
-def dump_board(board: Board) -> str:
-    """The text of a file that `read_board` reads back."""
-    data = msgspec.to_builtins(board)
-    return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True)
-
-
-def _parse(text: bytes) -> object:
-    if len(text) > MAX_FILE_BYTES:
-        raise ValueError(f"larger than a board file may be ({MAX_FILE_BYTES // 1024} KiB)")
-    depth = 0
-    for event in yaml.parse(text, yaml.SafeLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > MAX_DEPTH:
-            raise ValueError(f"nested more than {MAX_DEPTH} deep")
-        # Merges of merges grow exponentially.
-        if isinstance(event, yaml.ScalarEvent) and (event.value == "<<" or event.tag):
-            raise ValueError("merge keys (<<) and tags are not supported: write the keys out")
-    return yaml.safe_load(text)

@@ -16,9 +16,9 @@ from fakesysfs.board import (
     Rail,
     Sensor,
     Trip,
-    read_board,
     shipped_boards,
 )
+from fakesysfs.board_file import read_board
 
 
 def load_board(name: str) -> Board:

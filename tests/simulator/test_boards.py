@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from fakesysfs.board import SHIPPED_DIR, BoardError, dump_board, read_board, shipped_boards
+from fakesysfs.board import SHIPPED_DIR, BoardError, shipped_boards
+from fakesysfs.board_file import dump_board, read_board
 from fakesysfs.catalog import load_board, random_board
 from fakesysfs.outcome import play
 from fakesysfs.scenarios import make_scenario
@@ -69,3 +70,19 @@ def test_a_bad_file_is_refused_in_two_lines(text, said, tmp_path):
         read_board(path)
     assert str(caught.value).startswith(str(path))
     assert len(str(caught.value).splitlines()) <= 2
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PI.replace("\n", "\r\n").encode("utf-16"),
+        PI.encode("utf-8-sig"),
+        f"# at 25 °C\n{PI}".encode("cp1252"),
+        PI.replace(": ", ":\xa0").encode(),
+        PI.replace("0.042", "42e-3").replace("version: 1", "version: '1'").encode(),
+    ],
+    ids=["utf-16", "mark", "code page", "no-break spaces", "numbers as text"],
+)
+def test_how_a_board_was_saved_changes_nothing(content, tmp_path):
+    (path := tmp_path / "board.yaml").write_bytes(content)
+    assert read_board(path) == load_board("pi4")

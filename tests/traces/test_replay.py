@@ -144,3 +144,9 @@ def test_wrong_use_loses_nothing(cli, saved, tmp_path, monkeypatch, options, cau
     status, text, errors = cli("replay", "log", "--json", *options)
     assert (status, text) == (2, "") and cause in errors
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+def test_a_clock_stuck_at_its_lowest_does_not_hide_the_need_for_a_cap(replay):
+    rows = "".join(f"{n / 5},90,200,1\n" for n in range(50))
+    summary, _ = replay(f"time,temp,freq (MHz),usage\n{rows}")
+    assert sum(summary["capped_s"].values()) > 8

@@ -98,7 +98,7 @@ class Account:
         lines = [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in cells]
         if len(used) > len(cells):
             lines.append(f"  ... and {len(used) - len(cells)} more columns (--json lists them)")
-        if unused := [c.source for c in self.columns if not (c.role or c.remark)]:
+        if unused := [c.source for c in self.columns if c.source and not (c.role or c.remark)]:
             lines.append(f"  Not used: {printable(', '.join(unused), 300)}")
         return lines
 

@@ -9,6 +9,7 @@ _GAP_MIN_S = 3.0
 _SMOOTHING = 0.1
 _LEAST_STEP_S = 1e-5  # still distinct beside a Unix time in a float
 _REMEMBERED_ROWS = 200  # of the rate at which rows share a stamp
+_BACKWARDS_STEPS = 8  # in a row: no clock was set back so often
 
 
 class Clock:
@@ -24,6 +25,7 @@ class Clock:
         self._usual_s = self._last_step_s = 0.0
         self._sharing = 1  # rows with the present stamp
         self._ever_shared = False
+        self._steps_back = 0  # since the last step forward
         self._counted_s = self._counted_rows = 0.0
 
     def update(self, stamp_s: float, resolution_s: float, line: int) -> tuple[float, bool]:
@@ -61,7 +63,7 @@ class Clock:
             keep = 1.0 if self._counted_rows < _REMEMBERED_ROWS else 0.5
             self._counted_s = self._counted_s * keep + step_s
             self._counted_rows = self._counted_rows * keep + self._sharing
-        self._sharing = 1
+        self._sharing, self._steps_back = 1, 0
         return gap
 
     def _spread(self, stamp_s: float, resolution_s: float) -> float:
@@ -78,6 +80,9 @@ class Clock:
                 f"line {line}: time_s goes back from {last_s:.15g} to {stamp_s:.15g}. "
                 "Sort the rows, or split the file there."
             )
+        self._steps_back += 1
+        if self._steps_back == _BACKWARDS_STEPS:
+            raise InputError(f"line {line}: time runs backwards. Sort the rows, oldest first.")
         self._account.mend("steps back of the clock, taken as gaps", line)
         self._account.gaps += 1
         self._time_s += max(self._usual_s, _LEAST_STEP_S)

@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain, repeat
 
+from thermald_rl.traces.numbers import split_unit
 from thermald_rl.traces.table import TIME, Column
 from thermald_rl.traces.units import unit_named
 
+DATE_PART = "date"  # the role of a column that is read with the time of day beside it
 _MAX_CHARS = 120
 _BIG_CLUSTER_CPU = 4  # on the Exynos 5422 and the RK3399; RK3588's first big cluster too
 
@@ -26,7 +29,7 @@ _MARKS = {
 }
 _NOT_A_READING = _set(
     "limit max min target setpoint trip crit critical threshold cap ratio delta predicted "
-    "pred forecast estimate leak dyn periph state status mode governor distance"
+    "pred forecast estimate leak dyn periph state status mode governor distance pl tdp tjmax"
 )
 _NOT_THE_CPU = _set(
     "gpu gr mem memory ram swap disk emc ddr dram sdram npu vpu fan net io h v bus uncore gfx "
@@ -63,7 +66,7 @@ def guess_column(source: str) -> Column:
     """One header on its own. Clusters and clashes are settled by `guess_columns`."""
     text = _CAMEL.sub(" ", source[:_MAX_CHARS]).lower().replace("â°", "°").replace("º", "°")
     words = _WORD.findall(_JOINED.sub(r"\1 ", text))
-    slug = re.sub(r"\W+", "_", text).strip("_")
+    slug = re.sub(r"\W+", "_", text).strip("_").removeprefix("count_").removesuffix("_count")
     if slug in _EVENTS or (_EVENT.fullmatch(slug) and not _RATIO.search(slug)):
         return Column(source, f"count.{event_name(slug)}", "events")
     if _NOT_A_READING.intersection(words) and words not in (["time", "min"], ["elapsed", "min"]):
@@ -112,8 +115,19 @@ def _cpu(rest: list[str], text: str) -> str:
     return str(int(numbers[0])) if numbers else "all"
 
 
-def guess_columns(sources: Sequence[str]) -> list[Column]:
-    columns = [guess_column(source) for source in sources]
+def _guess_with_cell(source: str, cell: str) -> Column:
+    """Where the header tells nothing, a cell such as "45.2 °C" or "1500MHz" may."""
+    column, written = guess_column(source), split_unit(cell)
+    if column.role or not written:
+        return column
+    unit = "".join(unit_named(written[1], kind) for kind in ("temp_c", "freq_khz", "power_w"))
+    name = "" if source.isdecimal() else source  # a column's number is no CPU's
+    # Alone, K is as often a thousand as a kelvin.
+    return column if unit in ("", "K") else guess_column(f"{name} {unit}")._replace(source=source)
+
+
+def guess_columns(sources: Sequence[str], first_row: Sequence[str]) -> list[Column]:
+    columns = list(map(_guess_with_cell, sources, chain(first_row, repeat(""))))
     numbered = {column.kind for column in columns if column.key.isdecimal()}
     clustered = {column.kind for column in columns if column.key in ("little", "big")}
     little_clocks = sum(column.role == "freq_khz.little" for column in columns)
@@ -125,7 +139,7 @@ def guess_columns(sources: Sequence[str]) -> list[Column]:
             role = f"{column.kind}.{cpus[column.key]}"
             columns[index] = Column(column.source) if detailed else column._replace(role=role)
         elif dated and column.source.strip().lower() == "date":
-            columns[index] = Column(column.source)  # the time of day beside it is the clock
+            columns[index] = Column(column.source, DATE_PART)
     return without_clashes(columns)
 
 

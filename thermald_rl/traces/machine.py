@@ -28,12 +28,12 @@ _CPU_SENSORS = (
 )
 # From the best rail to follow. Within a rank, rails are taken not to overlap.
 _CPU_RAILS = (
-    re.compile(r"package|pkg"),
+    re.compile(r"package|pkg|processor"),
     re.compile(rf"cpu|{_LITTLE.pattern}|{_BIG.pattern}|(?<![a-z])arm"),
     re.compile(r"(?<!un)core"),
 )
 _PART_OF_PACKAGE = re.compile(r"core|ram|gpu|gfx")
-_BOARD_RAIL = re.compile(r"total|board|psys|sys|(?<![a-z])v?in(?![a-z])|input")
+_BOARD_RAIL = re.compile(r"total|^tot$|board|psys|sys|(?<![a-z])v?in(?![a-z])|input")
 
 
 def infer_machine(table: Table) -> Machine:

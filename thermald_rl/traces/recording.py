@@ -155,7 +155,7 @@ def _check(table: Table, account: Account, period_s: float | None) -> None:
             account.note("the file has a clock, so --period only spreads rows that share a stamp")
     elif period_s is None:
         raise InputError(
-            f"this {account.format} log has no clock. "
+            f"it has no clock (read as {account.format}). "
             "Give the seconds between samples, as in --period 1."
         )
     else:

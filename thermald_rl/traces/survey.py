@@ -6,11 +6,12 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from thermald_rl.errors import InputError
+from thermald_rl.text import printable
 from thermald_rl.traces.mapping import MAPPED
 from thermald_rl.traces.numbers import find_decimal_mark, is_blank, parse_number, split_unit
 from thermald_rl.traces.stamps import is_stamp
 from thermald_rl.traces.table import HEAD_CELLS, HEAD_ROWS, TIME, Cell, Column, Table
-from thermald_rl.traces.units import DATE, KINDS, settle, unit_named
+from thermald_rl.traces.units import DATE, KINDS, settle, unit_named, with_one_power_unit
 
 _PLACEHOLDER_NAME = re.compile(r"pmic", re.IGNORECASE)
 _PLACEHOLDERS_C = (50.0, 70.0, 100.0)  # what drivers give for a PMIC that has only alarms
@@ -21,17 +22,38 @@ def survey(table: Table) -> Table:
     head = list(islice(table.rows, min(HEAD_ROWS, HEAD_CELLS // max(len(table.columns), 1))))
     if not head:
         raise InputError("it has no rows of readings.")
-    cells = [[row[position] for _, row in head] for position in range(len(table.columns))]
-    columns = []
-    for column, own, mark in zip(table.columns, cells, _marks(table.columns, cells), strict=True):
-        settled = _settle(column, own, mark, table.strict) if column.kind in KINDS else column
-        columns.append(settled._replace(decimal_mark=mark))
+    rows = _timed(table.columns, [row for _, row in head])
+    cells = [[row[position] for row in rows] for position in range(len(table.columns))]
+    columns = [
+        column._replace(decimal_mark=find_decimal_mark(own))
+        for column, own in zip(table.columns, cells, strict=True)
+    ]
+    marks = _marks(columns)
+    columns = with_one_power_unit(
+        [
+            _settle(column, own, mark, table.strict) if column.kind in KINDS else column
+            for column, own, mark in zip(columns, cells, marks, strict=True)
+        ]
+    )
+    columns = [c._replace(decimal_mark=mark) for c, mark in zip(columns, marks, strict=True)]
     return table._replace(columns=columns, rows=chain(head, table.rows))
 
 
-def _marks(columns: Sequence[Column], cells: Sequence[Sequence[Cell]]) -> list[str | None]:
+def _timed(columns: Sequence[Column], rows: list[Sequence[Cell]]) -> list[Sequence[Cell]]:
+    """A row without a time, such as a spreadsheet's totals, has no say in the units."""
+    for position, column in enumerate(columns):
+        if column.kind == TIME:
+            return [row for row in rows if _is_time(row[position])] or rows
+    return rows
+
+
+def _is_time(cell: Cell) -> bool:
+    return bool(split_unit(cell)) or is_stamp(str(cell))
+
+
+def _marks(columns: Sequence[Column]) -> list[str | None]:
     """Each column's own mark, or else the one that the others agree on."""
-    marks = [find_decimal_mark(own) for own in cells]
+    marks = [column.decimal_mark for column in columns]
     # A spreadsheet may keep the time as text, with the mark that it had.
     readings = {mark for column, mark in zip(columns, marks, strict=True) if column.kind != TIME}
     shown = readings - {None} or set(marks) - {None}
@@ -53,6 +75,12 @@ def _settle(column: Column, cells: Sequence[Cell], mark: str | None, strict: boo
     for cell in filled:
         with suppress(ValueError, InputError):
             values.append(parse_number(cell, mark))
+    if column.kind == TIME and filled and not strict and not any(map(split_unit, filled)):
+        name = printable(column.source, 40)
+        raise InputError(
+            f"column '{name}' holds no time that can be read, as in '{printable(filled[0], 40)}'. "
+            f"Write hh:mm:ss or seconds, or give --map '{name}=skip' and --period."
+        )
     if filled and not values and column.remark != MAPPED and mark is not None:
         return Column(column.source, remark="holds no numbers")
     column = settle(column, values)

@@ -72,6 +72,7 @@ _BY_SIZE = {
     "volts": ((5e4, "uV"), (50, "mV"), (-math.inf, "V")),
 }
 _UNIX_TIMES = ((1e18, "ns"), (1e15, "us"), (1e12, "ms"), (1e9, "s"))  # each up to 4 times that
+_BY_VALUES = "unit judged from the values"
 _AMBIGUOUS_STEP = 100  # so many milliseconds is as usual a period as so many seconds
 
 
@@ -94,7 +95,7 @@ def settle(column: Column, values: Sequence[float]) -> Column:
         if not column.unit:
             return column._replace(unit=unit or _ask(column, typical, "d°C"), remark=_BY_VALUES)
         # Sysfs values are often logged as they are, under the unit that was meant.
-        mislabelled = column.kind == "freq_khz" or (column.unit, unit) == ("°C", "m°C")
+        mislabelled = column.kind == "freq_khz" or {column.unit, unit} == {"°C", "m°C"}
         if mislabelled and unit != column.unit:
             return column._replace(unit=unit, remark=f"{_BY_VALUES}, though headed {column.unit}")
     if column.unit:
@@ -105,7 +106,12 @@ def settle(column: Column, values: Sequence[float]) -> Column:
     return column._replace(unit=next(iter(KINDS[column.kind].units)))
 
 
-_BY_VALUES = "unit judged from the values"
+def with_one_power_unit(columns: Sequence[Column]) -> list[Column]:
+    """Beside a rail of 4500, one of 480 is in milliwatts too, though alone it would be in watts."""
+    judged = [c for c in columns if c.kind == "power_w" and c.remark == _BY_VALUES]
+    unit = min((c.unit for c in judged), key=KINDS["power_w"].units.__getitem__, default="")
+    # A decimal mark shows a column that is not a sensor's raw count.
+    return [c._replace(unit=unit) if c in judged and not c.decimal_mark else c for c in columns]
 
 
 def _time_unit(column: Column, values: Sequence[float]) -> str:
@@ -116,7 +122,9 @@ def _time_unit(column: Column, values: Sequence[float]) -> str:
     step = median([b - a for a, b in pairwise(values) if b > a] or [1.0])
     if 36_000 < first < 73_000 and step < 1e-3:  # a spreadsheet's days, in this century
         return "d"
-    return "s" if step < _AMBIGUOUS_STEP else _ask(column, step, "ms", "rises by")
+    if step < _AMBIGUOUS_STEP:
+        return "s"
+    return _ask(column, step, "ms" if step < 1e5 else "us" if step < 1e9 else "ns", "rises by")
 
 
 def _ask(column: Column, value: float, likely: str, verb: str = "reads about") -> str:

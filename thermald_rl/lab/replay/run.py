@@ -38,8 +38,9 @@ class Ranges:
         return outgrown
 
     def describe(self, machine: Machine) -> Machine:
+        lowest_khz = ASSUMED_STEPS_KHZ[0]
         steps_khz = {
-            cpu: spaced_steps(min(ASSUMED_STEPS_KHZ[0], top_khz), top_khz)
+            cpu: spaced_steps(lowest_khz if top_khz > lowest_khz else top_khz // 2, top_khz)
             for cpu, top_khz in self._top_khz.items()
         }
         return with_steps_seen(machine, steps_khz)

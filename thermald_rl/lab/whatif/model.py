@@ -5,7 +5,8 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from fakesysfs.board import Board, dump_board
+from fakesysfs.board import Board
+from fakesysfs.board_file import dump_board
 from thermald_rl.lab.whatif.columns import Declined
 from thermald_rl.lab.whatif.fit import Errors, Fit, fit_board, held_out_errors
 from thermald_rl.lab.whatif.recording import Recording

@@ -6,30 +6,41 @@ from collections.abc import Iterator, Sequence
 from thermald_rl.traces import delimited
 from thermald_rl.traces.account import Account
 from thermald_rl.traces.delimited import DELIMITERS, Layout, header_cells, holds_data, split
-from thermald_rl.traces.headers import guess_column, guess_columns
+from thermald_rl.traces.headers import DATE_PART, guess_column, guess_columns
 from thermald_rl.traces.numbers import split_unit
 from thermald_rl.traces.stamps import is_stamp
-from thermald_rl.traces.table import TIME, Column, Line, Table, check_width
+from thermald_rl.traces.table import TIME, Column, Line, Row, Table, check_width
 
 NAME = "delimited table"
 _ROWS_CHECKED = 5
 _CELLS_JUDGED = 64
 _RULER = re.compile(r"[-=+|_:,;\s]*")
+_UNIX_TIME = re.compile(r"[12]\d{9}(\d{3}){0,3}([.,]\d+)?")
 _LETTER = re.compile(r"[^\W\d_]")
 
 
 def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table | None:
-    if layout := find_layout(head):
-        columns = guess_columns(layout.header)
-    elif layout := _headerless(head):
-        first = split(next(text for number, text in head if number > layout.line), layout.delimiter)
-        columns = [
-            Column(name, TIME if name == "1" and is_stamp(first[0]) else "")
-            for name in layout.header
-        ]
-    else:
+    named = find_layout(head)
+    if (layout := named or _headerless(head)) is None:
         return None
-    return Table(columns, delimited.rows(lines, layout, account, strict=False))
+    below = (text for n, text in head if n > layout.line and not _RULER.fullmatch(text))
+    first = split(next(below, ""), layout.delimiter) or [""]
+    columns = guess_columns(layout.header, first)
+    if not named and (is_stamp(first[0]) or _UNIX_TIME.fullmatch(first[0].strip())):
+        columns[0] = Column("1", TIME)
+    rows = delimited.rows(lines, layout, account, strict=False)
+    return Table(columns, _with_dates(rows, columns))
+
+
+def _with_dates(rows: Iterator[Row], columns: Sequence[Column]) -> Iterator[Row]:
+    """Where the date has a column of its own, puts it before the time of day."""
+    date = next((i for i, column in enumerate(columns) if column.role == DATE_PART), None)
+    time = next((i for i, column in enumerate(columns) if column.role == TIME), None)
+    for number, cells in rows:
+        if date is not None and time is not None and is_stamp(str(cells[time])):
+            day = "" if is_stamp(str(cells[date])) else cells[date]
+            cells = [*cells[:time], f"{day} {cells[time]}", *cells[time + 1 :]]
+        yield number, cells
 
 
 def find_layout(head: Sequence[Line]) -> Layout | None:

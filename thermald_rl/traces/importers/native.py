@@ -12,7 +12,7 @@ from thermald_rl.traces.description import PREFIX, parse_description
 from thermald_rl.traces.headers import guess_column
 from thermald_rl.traces.mapping import canonical_role
 from thermald_rl.traces.table import TIME, Column, Line, Table, check_width
-from thermald_rl.traces.units import KINDS
+from thermald_rl.traces.units import KINDS, unit_named
 
 NAME = "thermald-rl trace"
 # What a controller made of each row, and who overrode it.
@@ -54,8 +54,17 @@ def _find_header(head: Sequence[Line]) -> delimited.Layout | None:
             prose = (delimiter == " " or text[0] == "#") and not all(map(canonical_role, header))
             if TIME in map(str.lower, header) and not prose:
                 check_width(len(header))
-                return delimited.Layout(header, delimiter, number)
+                return _past_units(delimited.Layout(header, delimiter, number), head)
     return None
+
+
+def _past_units(layout: delimited.Layout, head: Sequence[Line]) -> delimited.Layout:
+    """The names give the units, so a row that repeats them is passed over."""
+    number, text = next((line for line in head if line[0] > layout.line), (0, ""))
+    cells = delimited.header_cells(text, layout.delimiter)
+    named = dict(zip(map(str.lower, layout.header), cells, strict=False))
+    is_units = unit_named(named.get(TIME, "").strip("()[]"), TIME) == "s"
+    return layout._replace(line=number) if is_units and not delimited.holds_data(cells) else layout
 
 
 def _column(name: str) -> Column:

@@ -15,6 +15,7 @@ _CPUS = re.compile(r"\bCPU \[([^\[\]]{1,4096})\](?:@(\d+))?", re.IGNORECASE)
 _CORE = re.compile(r"(\d+)%(?:@(\d+))?")
 _TEMPERATURE = re.compile(r"(\w[\w-]*)@(-?\d+(?:\.\d+)?)C", re.IGNORECASE)
 _POWER = re.compile(r"(\d+)(?:mW)?(?:/\d+(?:mW)?){1,2}", re.IGNORECASE)
+_AS_WRITTEN = str.maketrans(";\t", ",,", '"')  # a spreadsheet takes the CPUs for cells
 _TX2_CLUSTERS = ((0, 3, 4, 5), (1, 2))
 
 
@@ -22,7 +23,7 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
     first = next((text for _, text in head if _START.search(text) and _CPUS.search(text)), None)
     if first is None:
         return None
-    clusters = _clusters(first)
+    clusters = _clusters(first.translate(_AS_WRITTEN))
     table = from_records(_records(lines, clusters, account), _column, account)
     return table._replace(clusters=clusters)
 
@@ -44,17 +45,18 @@ def _records(
     policy_of = {cpu: cluster[0] for cluster in clusters for cpu in cluster}
     words_before = 0
     for number, text in lines:
+        text = text.translate(_AS_WRITTEN)
         start, cpus = _START.search(text), _CPUS.search(text)
         if not (start and cpus):
             if text.strip():
                 account.skip("other lines" if text[-1] == "\n" else CUT_LINE, number)
             continue
-        words = text[cpus.end() :].strip('" \n').split()
+        words = text[cpus.end() :].replace(",", " ").split()
         if text[-1] != "\n" and _is_cut(words, words_before):
             account.skip(CUT_LINE, number)
             continue
         words_before = len(words)
-        stamp = text[: start.start()].strip('"[] :,')
+        stamp = text[: start.start()].strip("[] :,")
         record: dict[str, Cell] = {"time": stamp} if is_stamp(stamp) or stamp[:1].isdigit() else {}
         yield number, record | _cores(cpus, policy_of) | _sensors(words)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from thermald_rl.traces.account import Account
 from thermald_rl.traces.delimited import CUT_LINE
+from thermald_rl.traces.headers import guess_column
 from thermald_rl.traces.importers.generic import find_layout
 from thermald_rl.traces.named import Record, from_records
 from thermald_rl.traces.stamps import is_stamp
@@ -39,16 +40,22 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
     answered = [i for i, (_, text) in enumerate(head) if _ANSWER.search(text)]
     if not answered or 20 * len(answered) < len(head):
         return None
-    layout = find_layout(head[: answered[0] + 5])
-    named = layout and len(layout.header) > 1 and layout.line < head[answered[0]][0]
-    if named and layout and layout.delimiter != " ":
-        return None  # a table, whose header may name more than these answers
+    if _is_table(head[: answered[0] + 5], head[answered[0]][0]):
+        return None  # its header may name more than these answers
     parsed = [_parse(text) for _, text in head]
     stamps = [i for i, found in enumerate(parsed) if "time" in found]
     # A date that stands once, above many answers, is a title.
     clocked = len(stamps) > 1 or (bool(stamps) and len(answered) <= len(parsed[answered[0]]))
     leads = not stamps or stamps[0] < answered[0]
     return from_records(_records(lines, clocked, leads, account), _column, account)
+
+
+def _is_table(head: Sequence[Line], first_answer: int) -> bool:
+    layout = find_layout(head)
+    if layout is None or len(layout.header) == 1 or layout.line >= first_answer:
+        return False
+    # Between blanks, any title passes for a header.
+    return layout.delimiter != " " or sum(bool(guess_column(n).role) for n in layout.header) > 2
 
 
 def _parse(text: str) -> dict[str, Cell]:
