@@ -14,7 +14,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-import thermald_rl.daemon.service  # noqa: F401
+import thermald_rl.daemon.launch  # noqa: F401
 from tests.support.daemon import StillBoard
 from tests.support.waiting import wait_for
 from thermald_rl.cli.main import main

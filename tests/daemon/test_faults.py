@@ -13,6 +13,7 @@ from tests.support.daemon import Daemon, StillBoard
 from tests.support.waiting import PATIENCE_S, wait_for
 from thermald_rl.client import FrameReporter
 from thermald_rl.daemon import clock
+from thermald_rl.daemon.relay import FIRST_TRIAL
 from thermald_rl.daemon.server import MAX_CLIENTS
 from thermald_rl.errors import Failure
 
@@ -148,17 +149,45 @@ def test_sampling_that_raises_gives_the_safe_cap(tmp_path):
         assert daemon.log().count("sampling failed") == 1
 
 
+@pytest.mark.parametrize("delay_s", [0.04, 1e6])
+def test_a_sensor_that_turns_slow_or_hangs_leaves_the_others_in_control(tmp_path, delay_s):
+    prelude = f"""
+import os, time, thermald_rl.linux.files as files
+def read(self, *size, real=files.Attribute.read):
+    began_s = time.monotonic()
+    while str(self.path).endswith("zone0/temp") and os.path.exists({str(tmp_path / "bad")!r}):
+        time.sleep(0.02)
+        if time.monotonic() > began_s + {delay_s}:
+            break
+    return real(self, *size)
+files.Attribute.read = read
+"""
+    with Daemon(tmp_path, "--limit", 41, board="odroid-xu3", prelude=prelude) as daemon:
+
+        def readings_c():
+            return [sensor["celsius"] for sensor in daemon.status()["sensors"]]
+
+        wait_for(lambda: daemon.metric("loop_duration_seconds_count") > 2 * FIRST_TRIAL)
+        (tmp_path / "bad").touch()
+        daemon.board.set_celsius(52)
+        wait_for(lambda: readings_c() == [52 if delay_s < 1 else None, 52, 52, 52])
+        wait_for(daemon.board.capped)
+        (tmp_path / "bad").unlink()
+        wait_for(lambda: readings_c() == [52] * 4)
+        assert daemon.metric("errors_total") == 0
+        assert daemon.stop() == 0 and not daemon.board.capped()
+
+
 def _planted(tmp_path, action):
-    """Once the file `now` exists, the loop does this in place of its step."""
+    """Once the file `now` exists, the loop does this in the middle of a step."""
     return f"""
 import os, time, thermald_rl.daemon.loop as loop, thermald_rl.daemon.service as service
-service.STUCK_S = 0.1
-def step(self, real=loop.Loop.step):
+def act(self, sample, real=loop.Loop.act):
     if os.path.exists({str(tmp_path / "now")!r}):
         os.remove({str(tmp_path / "now")!r})
         {action}
-    return real(self)
-loop.Loop.step = step
+    return real(self, sample)
+loop.Loop.act = act
 """
 
 
@@ -174,7 +203,7 @@ def test_a_stuck_loop_starves_the_watchdog_whose_signal_restores(tmp_path):
         systemd.bind("")
         name = "@" + systemd.getsockname()[1:].decode()
         env = {"NOTIFY_SOCKET": name, "WATCHDOG_USEC": "100000"}
-        prelude = _planted(tmp_path, "time.sleep(1e6)")
+        prelude = _planted(tmp_path, "service.STUCK_S = 0.1; time.sleep(1e6)")
         with Daemon(tmp_path, "--limit", 35, prelude=prelude, env=env) as daemon:
             wait_for(daemon.board.capped)
             (tmp_path / "now").touch()
@@ -187,7 +216,7 @@ def test_a_stuck_loop_starves_the_watchdog_whose_signal_restores(tmp_path):
             with pytest.raises(BlockingIOError):
                 systemd.recv(99)
             assert daemon.stop(signal.SIGABRT) == 1 and not daemon.board.capped()
-    assert "watchdog" in daemon.log()
+    assert "the control loop was stuck at <string>:" in daemon.log()
 
 
 def test_after_a_suspend_that_reset_the_caps_they_are_written_again(tmp_path):

@@ -38,9 +38,10 @@ def test_this_machine_until_a_signal(tmp_path, number):
     with subprocess.Popen(argv, cwd=CHECKOUT, env=ENVIRONMENT) as recorder:
         try:
             wait_for(lambda: trace.exists() and rows_of(trace))
-        finally:
             recorder.send_signal(number)
-        assert recorder.wait(PATIENCE_S) == (-number if number == signal.SIGKILL else 0)
+            assert recorder.wait(PATIENCE_S) == (-number if number == signal.SIGKILL else 0)
+        finally:
+            recorder.kill()
     assert trace.read_text().endswith("\n")
     shares = [float(v) for k, v in rows_of(trace)[0].items() if k.startswith("util.") and v]
     assert shares and all(0 <= share <= 1 for share in shares)

@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     inbox = Inbox()
     source = Source(args.root, config.load(args.config), everything=True)
     with inbox.catching_signals(), closing(source):
-        signal.signal(signal.SIGHUP, signal.getsignal(signal.SIGTERM))
+        signal.signal(signal.SIGHUP, lambda *_: inbox.end())
         name = printable(args.file)
         try:
             with _open(args.file) as file:

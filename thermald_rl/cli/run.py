@@ -3,9 +3,8 @@
 import argparse
 from pathlib import Path
 
-from thermald_rl.daemon.inbox import Aborted, Inbox
+from thermald_rl.daemon.inbox import Inbox
 from thermald_rl.daemon.paths import default_run_dir, default_state_dir
-from thermald_rl.errors import Failure
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,15 +23,12 @@ def run(args: argparse.Namespace) -> int:
     inbox = Inbox()
     # Before the slow imports, so that an early SIGHUP does not end the process.
     with inbox.catching_signals():
-        try:
-            return 0 if _serve(args, inbox) else 1
-        except Aborted as aborted:
-            raise Failure(str(aborted)) from None
+        return 0 if _serve(args, inbox) else 1
 
 
 def _serve(args: argparse.Namespace, inbox: Inbox) -> bool:
+    from thermald_rl.daemon.launch import serve
     from thermald_rl.daemon.options import Options, check_flags
-    from thermald_rl.daemon.service import serve
     from thermald_rl.linux.files import check_root, is_real
 
     check_root(args.root)

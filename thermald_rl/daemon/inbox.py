@@ -5,18 +5,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from queue import Empty, SimpleQueue
-from types import FrameType
 
 # Every signal that can be caught and would end the process, but for those of a crash.
 STOP_SIGNALS = (
     *(signal.SIGTERM, signal.SIGINT, signal.SIGQUIT, signal.SIGUSR1, signal.SIGUSR2),
-    *(signal.SIGALRM, signal.SIGVTALRM, signal.SIGPROF, signal.SIGXCPU, signal.SIGIO),
-    *(signal.SIGPWR, signal.SIGSTKFLT, *range(signal.SIGRTMIN, signal.SIGRTMAX + 1)),
+    *(signal.SIGVTALRM, signal.SIGPROF, signal.SIGXCPU, signal.SIGIO, signal.SIGPWR),
+    *(signal.SIGSTKFLT, *range(signal.SIGRTMIN, signal.SIGRTMAX + 1)),
 )
-
-
-class Aborted(BaseException):
-    """Not an Exception, so that nothing takes it for a model's fault and carries on."""
 
 
 class Inbox:
@@ -24,14 +19,22 @@ class Inbox:
 
     def __init__(self) -> None:
         self.stop = False
+        self.aborted = False  # the stop came from systemd's watchdog
         self.reload = False
         self._early = False
-        self._bell: SimpleQueue[None] = SimpleQueue()  # its `put` is safe in a signal handler
+        # A SimpleQueue's `put` is safe in a signal handler.
+        self._bell: SimpleQueue[None] = SimpleQueue()
+        self._alarm: SimpleQueue[None] = SimpleQueue()
 
     def hurry(self) -> None:
         """Ask for the next sample early."""
         self._early = True
-        self._ring()
+        _ring(self._bell)
+
+    def end(self) -> None:
+        self.stop = True
+        _ring(self._bell)
+        _ring(self._alarm)
 
     def wait(self, earliest_s: float, due_s: float) -> None:
         """Until `due_s` on the monotonic clock; if hurried, until `earliest_s`."""
@@ -43,35 +46,36 @@ class Inbox:
                 break
         self._early = False
 
+    def wait_for_alarm(self) -> bool:
+        """For the main thread. True at a SIGALRM, and False at a stop."""
+        if not self.stop:
+            self._alarm.get()
+        return not self.stop
+
     @contextmanager
     def catching_signals(self) -> Iterator[None]:
-        handlers: dict[int, Callable[[int, FrameType | None], None]] = {
-            **dict.fromkeys(STOP_SIGNALS, self._on_stop),
-            signal.SIGHUP: self._on_reload,
-            signal.SIGABRT: self._on_abort,
+        actions: dict[int, Callable[[], None]] = {
+            **dict.fromkeys(STOP_SIGNALS, self.end),
+            signal.SIGHUP: self._ask_for_reload,
+            signal.SIGABRT: self._abort,
+            signal.SIGALRM: lambda: _ring(self._alarm),
         }
-        before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+        before = {n: signal.signal(n, lambda number, _: actions[number]()) for n in actions}
         try:
             yield
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler or signal.SIG_DFL)
 
-    def _ring(self) -> None:
-        if self._bell.empty():
-            self._bell.put(None)
-
-    def _on_stop(self, number: int, frame: FrameType | None) -> None:
-        self.stop = True
-        self._ring()
-
-    def _on_reload(self, number: int, frame: FrameType | None) -> None:
+    def _ask_for_reload(self) -> None:
         self.reload = True
-        self._ring()
+        _ring(self._bell)
 
-    def _on_abort(self, number: int, frame: FrameType | None) -> None:
-        """The watchdog's signal. The loop may be stuck and never see a flag, so unwind it."""
-        if not self.stop:
-            self.stop = True
-            where = f" in {frame.f_code.co_filename}:{frame.f_lineno}" if frame else ""
-            raise Aborted(f"aborted{where}, as by the watchdog.")
+    def _abort(self) -> None:
+        self.aborted = True
+        self.end()
+
+
+def _ring(bell: SimpleQueue[None]) -> None:
+    if bell.empty():
+        bell.put(None)

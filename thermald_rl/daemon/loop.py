@@ -31,17 +31,33 @@ class Loop:
         self.sample_errors = 0
         self._applications = applications
         self._clock = Clock()
+        self._gap = False
         self._announcer = Announcer(controller.dry_run)
         self._last_error: type[Exception] | None = None
 
-    def step(self) -> tuple[Sample, Decision]:
+    def read(self) -> Sample:
+        """Whatever goes wrong in here, the guard gets its turn, if need be with no readings."""
         now_s, gap = self._clock.tick()
-        sample = self.actuator.observe(self._read(now_s, gap))
+        self._gap |= gap  # kept until it is acted on, since a read that hangs never returns
+        sample = None
+        try:
+            sample = self.source.read(now_s, self._gap)
+            return self._applications.add_to(sample)
+        except Exception as error:
+            self.sample_errors += 1
+            if type(error) is not self._last_error:
+                self._last_error = type(error)
+                log.exception("sampling failed; control goes on with what was read")
+            return sample or Sample(now_s, gap=self._gap)
+
+    def act(self, sample: Sample) -> tuple[Sample, Decision]:
+        self._gap = False
+        sample = self.actuator.observe(sample)
         if self.source.machine is not self.controller.machine:
             self._follow_machine()
         decision = self.controller.step(sample)
         self.actuator.apply(decision)
-        self.times.add(time.monotonic() - now_s)
+        self.times.add(time.monotonic() - sample.time_s)
         self._applications.follow(decision, self.controller.settings.place)
         self._announcer.update(sample, decision, self.controller.report)
         return sample, decision
@@ -54,19 +70,6 @@ class Loop:
             self.source, source = source, self.source
         finally:
             source.close()
-
-    def _read(self, now_s: float, gap: bool) -> Sample:
-        """Whatever goes wrong in here, the guard gets its turn, if need be with no readings."""
-        sample = None
-        try:
-            sample = self.source.read(now_s, gap)
-            return self._applications.add_to(sample)
-        except Exception as error:
-            self.sample_errors += 1
-            if type(error) is not self._last_error:
-                self._last_error = type(error)
-                log.exception("sampling failed; control goes on with what was read")
-            return sample or Sample(now_s, gap=gap)
 
     def _follow_machine(self) -> None:
         machine, settings = self.source.machine, self.controller.settings

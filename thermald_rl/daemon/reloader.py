@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from thermald_rl.daemon.loop import Loop
 from thermald_rl.daemon.options import Options, Trained, read_trained
+from thermald_rl.daemon.relay import Relay, RelaySampler
 from thermald_rl.daemon.threads import Worker
 from thermald_rl.errors import Failure
 from thermald_rl.linux.source import Source
@@ -14,24 +15,35 @@ from thermald_rl.settings import Settings
 log = logging.getLogger(__name__)
 
 
-class _Prepared(NamedTuple):
+class Setup(NamedTuple):
+    """What is read from files, at the start and at each reload."""
+
     settings: Settings
     source: Source
     trained: Trained
 
 
+def prepare(options: Options, relay: Relay) -> Setup:
+    """Raises Failure where a real run could not hold a limit."""
+    settings = options.read_settings()
+    source = Source(options.root, settings, sampler=RelaySampler(relay))
+    if not options.dry_run:
+        source.require_control()
+    return Setup(settings, source, read_trained(settings))
+
+
 class Reloader:
     def __init__(
-        self, options: Options, worker: Worker, wake: Callable[[], None], trained: Trained
+        self, read: Callable[[], Setup], worker: Worker, wake: Callable[[], None], trained: Trained
     ) -> None:
         self.trained = trained
         self.errors = 0
         self.problem: str | None = None  # with the last reload
         self.busy = False
-        self._options = options
+        self._read = read
         self._worker = worker
         self._wake = wake
-        self._outcome: _Prepared | Exception | None = None
+        self._outcome: Setup | Exception | None = None
 
     def begin(self) -> None:
         self.busy = self._worker.submit(self._prepare)
@@ -58,18 +70,7 @@ class Reloader:
 
     def _prepare(self) -> None:
         try:
-            settings = self._options.read_settings()
-            self._outcome = _Prepared(
-                settings, open_source(self._options, settings), read_trained(settings)
-            )
+            self._outcome = self._read()
         except Exception as error:
             self._outcome = error
         self._wake()
-
-
-def open_source(options: Options, settings: Settings) -> Source:
-    """Raises Failure where a real run could not hold a limit."""
-    source = Source(options.root, settings)
-    if not options.dry_run:
-        source.require_control()
-    return source

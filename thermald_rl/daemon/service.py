@@ -1,78 +1,36 @@
-"""The daemon's life: start, step until told to stop, restore."""
+"""Drives the loop, and connects it to systemd, the sockets and the disk."""
 
-import logging
 import socket
-import sys
 import threading
 import time
 from contextlib import ExitStack
 from functools import partial
 
-from thermald_rl import __version__
-from thermald_rl.control.controller import Controller
 from thermald_rl.daemon import status
-from thermald_rl.daemon.actuator import Actuator
-from thermald_rl.daemon.applications import Applications
+from thermald_rl.daemon.clock import HOLE_S
 from thermald_rl.daemon.exporter import Exporter
 from thermald_rl.daemon.frame_queue import FrameQueue
 from thermald_rl.daemon.frame_socket import FrameSocket
 from thermald_rl.daemon.inbox import Inbox
 from thermald_rl.daemon.keeper import Keeper
-from thermald_rl.daemon.lock import InstanceLock
-from thermald_rl.daemon.logs import logging_to_stderr
 from thermald_rl.daemon.loop import Loop
 from thermald_rl.daemon.notify import Notifier
-from thermald_rl.daemon.options import Options, read_trained
+from thermald_rl.daemon.options import Options
 from thermald_rl.daemon.paths import FRAMES_SOCKET, STATUS_SOCKET
-from thermald_rl.daemon.reloader import Reloader, open_source
+from thermald_rl.daemon.relay import Relay
+from thermald_rl.daemon.reloader import Reloader
 from thermald_rl.daemon.server import PageServer, Unavailable
 from thermald_rl.daemon.snapshot import Snapshot
 from thermald_rl.daemon.sockets import bind_unix, remove_socket
 from thermald_rl.daemon.threads import Threads
-from thermald_rl.linux.threads import ThreadLister
-
-log = logging.getLogger(__name__)
+from thermald_rl.errors import Failure
 
 HURRIED_PERIOD_S = 0.05  # the least time between samples, however often a sample is asked for
 STUCK_S = 3.0  # a step that takes longer is reported as stuck
 MAX_LABELLED = 32  # applications with metrics of their own, in the daemon's whole life
-# A busy lane hands the interpreter back this soon. The loop needs it anew after each system call.
-SWITCH_INTERVAL_S = 0.0005
-
-
-def serve(options: Options, inbox: Inbox) -> bool:
-    """Run until stopped. False if something could not be restored."""
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
-    threads = Threads()
-    with logging_to_stderr(threads):
-        settings = options.read_settings()
-        source = open_source(options, settings)
-        trained = read_trained(settings)
-        controller = Controller(
-            source.machine,
-            settings,
-            lanes=threads.lane,
-            dry_run=options.dry_run,
-            forecaster=trained.forecaster,
-        )
-        frames = FrameQueue(options.root, inbox.hurry)
-        applications = Applications(frames, ThreadLister(options.root), threads.lane("threads"))
-        with InstanceLock(options.root, options.run_dir, options.dry_run):
-            actuator = Actuator(options.root, options.run_dir, options.dry_run)
-            try:
-                loop = Loop(source, controller, actuator, applications)
-                reloader = Reloader(options, threads.worker("reload"), inbox.hurry, trained)
-                Service(options, inbox, threads, frames, loop, reloader).run()
-            finally:
-                inbox.stop = True  # from here, no signal interrupts
-                restored = actuator.restore()
-        log.info("stopped%s", "; all is as it was found" if restored else "")
-        return restored
 
 
 class Service:
-    """Drives the loop, and connects it to systemd, the sockets and the disk."""
-
     def __init__(
         self,
         options: Options,
@@ -91,54 +49,51 @@ class Service:
         self._keeper = Keeper(options.state_dir, options.dry_run, threads.worker("state"))
         self._reloader = reloader
         self._exporter = Exporter(self.snapshot)
-        self._lock = threading.Lock()  # held for a step, and for a snapshot
+        self._lock = threading.Lock()  # held to act on a sample, and for a snapshot
         self._started_s = time.monotonic()
         self._labelled: set[str] = set()
 
-    def run(self) -> None:
-        loop, inbox = self._loop, self._inbox
+    def run(self, relay: Relay) -> None:
+        """Raises Failure if the loop got stuck."""
+        loop = self._loop
         self._keeper.load(loop.controller)
         with ExitStack() as cleanup:
-            self._greet()
-            self._sample, self._decision = loop.step()
+            self._sample, self._decision = loop.act(loop.read())
             self._open_doors(cleanup)
             self._notifier.send("READY=1")
-            while not inbox.stop:
-                sampled_s = self._sample.time_s
-                self._notifier.beat(sampled_s)
-                period_s = min(self._decision.period_s, self._notifier.beat_s)
-                inbox.wait(sampled_s + HURRIED_PERIOD_S, sampled_s + period_s)
-                if not inbox.stop:
-                    with self._lock:
-                        self._turn()
+            stuck_at = relay.run(self._keep_stepping, STUCK_S)
             self._notifier.send("STOPPING=1")
+            if stuck_at or self._inbox.aborted:
+                why = f"the control loop was stuck at {stuck_at}" if stuck_at else "SIGABRT came"
+                raise Failure(f"{why}, as when the watchdog times out. Start the daemon again.")
             with self._lock:
                 loop.actuator.restore()  # first, as a disk may take its time
                 self._keeper.save_and_wait(loop.controller)
 
-    def _turn(self) -> None:
-        if self._reloader.busy:
-            if self._reloader.finish(self._loop):
-                self._apply_settings()
-        elif self._inbox.reload:
+    def _keep_stepping(self) -> None:
+        """It may be left in a read and begun again on another thread, so reads take no lock."""
+        loop, inbox = self._loop, self._inbox
+        while True:
+            sampled_s = self._sample.time_s
+            self._notifier.beat(sampled_s)
+            period_s = min(self._decision.period_s, self._notifier.beat_s)
+            inbox.wait(sampled_s + HURRIED_PERIOD_S, sampled_s + period_s)
+            if inbox.stop:
+                return
+            if inbox.reload or self._reloader.busy:
+                with self._lock:
+                    self._reload()
+            sample = loop.read()
+            with self._lock:
+                self._sample, self._decision = loop.act(sample)
+                self._keeper.save_if_due(loop.controller, sample.time_s)
+
+    def _reload(self) -> None:
+        if not self._reloader.busy:
             self._inbox.reload = False
             self._reloader.begin()
-        self._sample, self._decision = self._loop.step()
-        self._keeper.save_if_due(self._loop.controller, self._sample.time_s)
-
-    def _greet(self) -> None:
-        controller = self._loop.controller
-        machine = controller.machine
-        log.info(
-            "thermald-rl %s: %s %g °C; policies: %d; controlling sensors: %s",
-            __version__,
-            "dry run, changing nothing, with a limit of" if controller.dry_run else "holding",
-            controller.limit_c,
-            len(machine.policies),
-            ", ".join(sensor.name for sensor in machine.sensors if sensor.controls) or "none",
-        )
-        for note in self._loop.source.notes:
-            log.info("%s", note)
+        elif self._reloader.finish(self._loop):
+            self._apply_settings()
 
     def _open_doors(self, cleanup: ExitStack) -> None:
         """After the first decision, which none of this should delay."""
@@ -161,7 +116,8 @@ class Service:
 
     def snapshot(self) -> Snapshot:
         """Called from the servers' threads. It only copies; they format outside the lock."""
-        if not self._lock.acquire(timeout=STUCK_S):
+        stale = time.monotonic() - self._sample.time_s > HOLE_S
+        if stale or not self._lock.acquire(timeout=STUCK_S):
             raise Unavailable("its control loop is stuck")
         try:
             return self._snapshot()

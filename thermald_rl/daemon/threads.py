@@ -16,6 +16,18 @@ LANE_JOBS = 8  # that may wait in one lane
 LANE_RESULTS = 64
 
 _FAULT_SIGNALS = {signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGSYS}
+_MAIN_SIGNALS = signal.valid_signals() - _FAULT_SIGNALS
+
+
+def spawn(name: str, target: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=target, name=name, daemon=True)
+    # A thread inherits the mask. Signals must go to the main thread, to end its wait.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _MAIN_SIGNALS)
+    try:
+        thread.start()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    return thread
 
 
 class Threads:
@@ -27,15 +39,7 @@ class Threads:
 
     def start(self, name: str, target: Callable[[], None]) -> None:
         self.restarts.setdefault(name, 0)
-        thread = threading.Thread(
-            target=self._supervise, args=(name, target), name=name, daemon=True
-        )
-        # A thread inherits the mask. Signals must go to the main thread, to end its wait.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals() - _FAULT_SIGNALS)
-        try:
-            thread.start()
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        spawn(name, lambda: self._supervise(name, target))
 
     def lane(self, name: str) -> "ThreadLane":
         """A `LaneFactory`. Lanes of one name share a thread, so reloads add none."""

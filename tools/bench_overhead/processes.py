@@ -27,10 +27,10 @@ def running(argv: Sequence[Any], **environment: str) -> Iterator[subprocess.Pope
 
 
 @contextmanager
-def daemon(root: Path, folder: Path, limit_c: float) -> Iterator[subprocess.Popen[bytes]]:
+def daemon(root: Path, folder: Path, limit_c: float | None) -> Iterator[subprocess.Popen[bytes]]:
     """As the service runs it: with a configuration file, state, metrics and the watchdog."""
     config, notices = folder / "config.yaml", folder / "notify.sock"
-    config.write_text(f"limit_c: {limit_c}\nlisten: 127.0.0.1:0\n")
+    config.write_text(f"limit_c: {limit_c or ''}\nlisten: 127.0.0.1:0\n")
     places = ["--root", root, "--run-dir", folder / "run", "--state-dir", folder / "state"]
     notices.unlink(missing_ok=True)
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:

@@ -17,8 +17,7 @@ from thermald_rl.linux.source import Source
 from thermald_rl.settings import Settings
 from tools.bench_overhead import processes
 
-LIMIT_C = 70.0
-HOT_START_C = 63.0
+LOW_LIMIT_C = 60.0  # for a full load to reach within seconds; other loads get the default
 SCRAPE_EVERY_S = 15.0  # Prometheus's example configuration
 SETTLE_S = 15.0
 HEAVY = ("scipy", "numba", "llvmlite", "torch", "matplotlib")
@@ -40,11 +39,11 @@ class Cost(NamedTuple):
 
 
 def measure(board: Board, workload: str, folder: Path, seconds: float) -> Cost:
-    start_c = None if workload == "idle" else HOT_START_C
+    limit_c = LOW_LIMIT_C if workload == "full" else None
     load = make_workload(workload, board, SETTLE_S + seconds + 60)
     root, run_dir = folder / "root", folder / "run"
-    live = LiveBoard(Scenario(board, load, start_c=start_c), root, run_dir / "frames.sock")
-    with live, processes.daemon(root, folder, LIMIT_C) as daemon, ExitStack() as floors:
+    live = LiveBoard(Scenario(board, load), root, run_dir / "frames.sock")
+    with live, processes.daemon(root, folder, limit_c) as daemon, ExitStack() as floors:
         files = sampled_files(live)
         pids = [daemon.pid]
         for mode in ("reopen", "keep"):

@@ -18,7 +18,7 @@ from thermald_rl.control.controller import Controller
 from thermald_rl.daemon.actuator import Actuator
 from thermald_rl.linux.source import Source
 from thermald_rl.settings import Settings
-from tools.bench_overhead.resident import HOT_START_C, LIMIT_C
+from tools.bench_overhead.resident import LOW_LIMIT_C
 
 SETTLE_S, MEASURE_S = 30.0, 60.0
 
@@ -42,8 +42,8 @@ def wide_board(cpus: int) -> Board:
 def step_s(board: Board, folder: Path) -> float:
     """CPU seconds for each step under full load, the work of every lane included."""
     load = make_workload("full", board, SETTLE_S + MEASURE_S + 10)
-    simulation = Simulation(Scenario(board, load, start_c=HOT_START_C))
-    root, settings = folder / "root", Settings(limit_c=LIMIT_C)
+    simulation = Simulation(Scenario(board, load))
+    root, settings = folder / "root", Settings(limit_c=LOW_LIMIT_C)
     with closing(Tree(simulation, root)) as tree:
         tree.publish()
         source = Source(root, settings)
