@@ -1,6 +1,7 @@
 """What warms a sensor: the heat of all the CPUs, and that of the busiest core near it."""
 
 from collections.abc import Mapping, Sequence
+from operator import getitem, mul
 from typing import NamedTuple
 
 from thermald_rl.control.parts import PowerModel
@@ -24,10 +25,10 @@ class Demand(NamedTuple):
     spot_shares: Sequence[float]  # of the policy's heat
 
     def at(self, steps: Sequence[int]) -> Heat:
-        return self.spread([table[step] for table, step in zip(self.by_step, steps, strict=True)])
+        return self.spread(list(map(getitem, self.by_step, steps)))
 
     def spread(self, heats: Sequence[float]) -> Heat:
-        spots = [heat * share for heat, share in zip(heats, self.spot_shares, strict=True)]
+        spots = list(map(mul, heats, self.spot_shares))
         spots.append(max(spots))
         return Heat(sum(heats), spots)
 
@@ -44,25 +45,32 @@ class Bound(NamedTuple):
         near, total_c, spot_c, room_c = self
         return total_c * heat.total + spot_c * heat.spots[near] - room_c
 
-
-def present_demand(
-    policies: Sequence[Policy], power: PowerModel, util: Mapping[int, float]
-) -> Demand:
-    shares = []
-    for policy in policies:
-        utils = [util.get(cpu, 0.0) + LEAST_UTIL for cpu in policy.cpus]
-        shares.append(_density(policy) * max(utils) / sum(utils))
-    return Demand([power.heat_by_step(policy.cpu) for policy in policies], shares)
+    def admitting(self, heat: Heat) -> "Bound":
+        """With room for at least that heat."""
+        excess_c = self.excess_c(heat)
+        return self if excess_c <= 0 else Bound(*self[:3], self.room_c + excess_c + 1e-9)
 
 
-def full_demand(policies: Sequence[Policy], power: PowerModel) -> Demand:
-    """With every CPU busy."""
-    tables = [
-        [max(heat, LEAST_HEAT) for heat in power.full_heat_by_step(policy.cpu)]
-        for policy in policies
-    ]
-    return Demand(tables, [_density(policy) / len(policy.cpus) for policy in policies])
+class Loads:
+    """Asks the power model for the policies' heat."""
 
+    def __init__(self, policies: Sequence[Policy]) -> None:
+        self._cpus = [policy.cpu for policy in policies]
+        self._members = [(p.cpus, (1024 / max(p.capacity, 1.0)) ** AREA_EXPONENT) for p in policies]
 
-def _density(policy: Policy) -> float:
-    return float((1024 / max(policy.capacity, 1.0)) ** AREA_EXPONENT)
+    def present(self, power: PowerModel, util: Mapping[int, float]) -> Demand:
+        shares = []
+        for cpus, density in self._members:
+            utils = [util.get(cpu, 0.0) for cpu in cpus]
+            shares.append(density * (max(utils) + LEAST_UTIL) / (sum(utils) + LEAST_UTIL * len(cpus)))
+        return Demand(list(map(power.heat_by_step, self._cpus)), shares)
+
+    def full(self, power: PowerModel) -> Demand:
+        """With every CPU busy."""
+        tables = [[max(x, LEAST_HEAT) for x in power.full_heat_by_step(cpu)] for cpu in self._cpus]
+        return Demand(tables, [density / len(cpus) for cpus, density in self._members])
+
+    def drawn(self, power: PowerModel, demand: Demand, caps: Sequence[int]) -> Heat:
+        """In the last interval. A frequency shown above the cap is stale, and is not believed."""
+        heats = map(power.heat().__getitem__, self._cpus)
+        return demand.spread(list(map(min, heats, map(getitem, demand.by_step, caps))))

@@ -29,25 +29,26 @@ class Ladder:
     def steps(self, position: int, ranges: Sequence[tuple[int, int]]) -> list[int]:
         """Each policy's step, kept between its lowest and its highest."""
         return [
-            bisect_left(places, position, lowest, highest)
-            for places, (lowest, highest) in zip(self._places, ranges, strict=True)
+            bisect_left(places, position, first, last)
+            for places, (first, last) in zip(self._places, ranges, strict=True)
         ]
 
-    def highest(self, excess_c: Callable[[int], float], start: int) -> tuple[int, float, float]:
-        """The highest position with no excess, or 0; its excess, and that of the next one.
 
-        The search widens from `start`, since the answer seldom moves far.
-        """
-        low, high, low_c, high_c = -1, self.top + 1, 0.0, 0.0
-        position, stride = start, 1
-        while high - low > 1:
-            if (found_c := excess_c(position)) <= 0:
-                low, low_c, position = position, found_c, position + stride
-            else:
-                high, high_c, position = position, found_c, position - stride
-            stride *= 2
-            if not low < position < high:
-                position = (low + high) // 2
-        if low < 0:
-            return 0, high_c, high_c
-        return low, low_c, high_c if high <= self.top else low_c
+def highest(excess_c: Callable[[int], float], start: int, most: int) -> tuple[int, float, float]:
+    """The highest position up to `most` with no excess, or 0; its excess, and that of the next one.
+
+    The search widens from `start`, since the answer seldom moves far.
+    """
+    low, high, low_c, high_c = -1, most + 1, 0.0, 0.0
+    position, stride = start, 1
+    while high - low > 1:
+        if (found_c := excess_c(position)) <= 0:
+            low, low_c, position = position, found_c, position + stride
+        else:
+            high, high_c, position = position, found_c, position - stride
+        stride *= 2
+        if not low < position < high:
+            position = (low + high) // 2
+    if low < 0:
+        return 0, high_c, high_c
+    return low, low_c, high_c if high <= most else low_c

@@ -1,78 +1,121 @@
-"""Steps the feedback law and the choice of caps."""
+"""Each sensor bounds the heat, by the model or else by feedback; the chooser then sets the caps."""
 
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from thermald_rl.control.lanes import InlineLane, LaneFactory
+from thermald_rl.control.limiter import memory
 from thermald_rl.control.limiter.chooser import Chooser
-from thermald_rl.control.limiter.feedback import FASTEST_C_PER_S, Feedback
-from thermald_rl.control.limiter.heat import ANY, full_demand, present_demand
+from thermald_rl.control.limiter.feedback import Feedback
+from thermald_rl.control.limiter.heat import ANY, Bound, Heat, Loads
+from thermald_rl.control.limiter.model import ThermalModel
 from thermald_rl.control.parts import Context, PowerModel, Proposal, State
 from thermald_rl.control.reports import LimiterReport
 from thermald_rl.records import EMPTY, Machine, Sample
 from thermald_rl.settings import Settings
 
 PERIOD_S, LONGEST_PERIOD_S = 0.1, 1.5
+# A sudden full load is feared to raise a die by rate × (period + head start). These cover the
+# fiercest board recorded, an Odroid XU3, unless the model has found this one to be fiercer.
+FEARED_C_PER_S, HEAD_START_S = 27.0, 0.35
+SUDDEN_SLACK_C = 0.7  # how far past the limit such a load may get before it is seen
 RANK_S = 2.0
-SUDDEN_SLACK_C = 0.8
-SPOT_COST = 1.5
+OUTLOOK = 0
 
 
 class PredictiveLimiter:
     def __init__(
-        self, machine: Machine, settings: Settings, lanes: LaneFactory = InlineLane
+        self,
+        machine: Machine,
+        settings: Settings,
+        lanes: LaneFactory = InlineLane,
+        *,
+        modelled: bool = True,
     ) -> None:
+        """Without `modelled` the feedback law stays in charge, to measure what the model adds."""
         self._policies = machine.policies
         index_of = {policy.cpu: index for index, policy in enumerate(machine.policies)}
-        self._feedback = {
-            s.name: Feedback(ANY if s.policy is None else index_of.get(s.policy, ANY))
-            for s in machine.sensors
-            if s.controls
-        }
+        sensors = [sensor for sensor in machine.sensors if sensor.controls and index_of]
+        nears = [ANY if s.policy is None else index_of.get(s.policy, ANY) for s in sensors]
+        self._names = [sensor.name for sensor in sensors]
+        self._rails = [rail.name for rail in machine.rails if rail.followed]
+        self._loads = Loads(machine.policies)
+        self._feedback = [Feedback(near) for near in nears]
+        self._model, self._modelled = ThermalModel(nears, lanes("thermal")), modelled
         self._chooser: Chooser | None = None
-        self._ranked_s = 0.0
+        self._ranked_s = self._unseen_s = 0.0
+        self._hottest = 0
 
     def limit(
         self, sample: Sample, context: Context, wanted_khz: Mapping[int, int], power: PowerModel
     ) -> Proposal:
-        policies = self._policies
-        readings_c = {n: sample.temp_c[n] for n in self._feedback if n in sample.temp_c}
-        if not (readings_c and policies):
-            return Proposal(EMPTY, PERIOD_S if policies and self._feedback else LONGEST_PERIOD_S)
-        if self._chooser is None or sample.time_s - self._ranked_s >= RANK_S:
-            full = full_demand(policies, power)
-            self._full, self._ranked_s = full.at([-1] * len(policies)), sample.time_s
-            self._chooser = self._chooser or Chooser(policies, full)
-            self._chooser.rank(full, SPOT_COST)
-        demand = present_demand(policies, power, sample.util)
-        caps_khz = context.ceiling_khz if context.dry_run else context.cap_khz
-        allowed = demand.at([_step(p.steps_khz, caps_khz[p.cpu]) for p in policies])
-        spare_c = context.limit_c - max(readings_c.values())
-        period_s = min(max(spare_c / FASTEST_C_PER_S - 0.3, PERIOD_S), LONGEST_PERIOD_S)
-        bounds, sudden = [], []
-        for name, reading_c in readings_c.items():
-            feedback = self._feedback[name]
-            feedback.update(reading_c, allowed, context.dt_s)
-            bounds.append(feedback.bound(context.limit_c, self._full))
-            peak_c = context.limit_c + SUDDEN_SLACK_C
-            sudden.append(feedback.sudden_bound(peak_c, self._full, period_s))
-        ranges = [
-            (_step(p.steps_khz, context.floor_khz[p.cpu]), _step(p.steps_khz, wanted_khz[p.cpu]))
-            for p in policies
-        ]
-        steps = self._chooser.choose(demand, bounds, sudden, ranges, period_s)
-        caps = {p.cpu: p.steps_khz[step] for p, step in zip(policies, steps, strict=True)}
-        return Proposal(caps, period_s)
+        readings_c = list(map(sample.temp_c.get, self._names))
+        known_c = [reading_c for reading_c in readings_c if reading_c is not None]
+        dt_s = context.dt_s and context.dt_s + self._unseen_s
+        if not known_c:  # the guard holds the caps, and then lowers them
+            self._unseen_s = dt_s
+            return Proposal(EMPTY, PERIOD_S if self._names else LONGEST_PERIOD_S)
+        self._unseen_s, self._hottest = 0.0, readings_c.index(max(known_c))
+        chooser = self._ranked(sample.time_s, power)
+        demand = self._loads.present(power, sample.util)
+        caps = self._steps(context.ceiling_khz if context.dry_run else context.cap_khz)
+        allowed, drawn = demand.at(caps), self._loads.drawn(power, demand, caps)
+        if self._modelled:
+            self._model.update(readings_c, drawn, dt_s)
+        for feedback, reading_c in zip(self._feedback, readings_c, strict=True):
+            feedback.update(reading_c, allowed, dt_s)
+        period_s = self._period_s(context.limit_c - max(known_c))
+        bounds, sudden = self._bounds(readings_c, context.limit_c, chooser, allowed)
+        if OUTLOOK and period_s == PERIOD_S:
+            n = max(round(self._model.horizon_s / PERIOD_S), 1)
+            r = sum(power.outlook(min(n, 20))) / min(n, 20)
+            r = min(max(r, OUTLOOK), 1.2)
+            bounds = [Bound(b.near, b.total_c * r, b.spot_c * r, b.room_c) for b in bounds]
+        ranges = list(zip(self._steps(context.floor_khz), self._steps(wanted_khz), strict=True))
+        steps = zip(self._policies, chooser.choose(demand, bounds, sudden, ranges, period_s), strict=True)
+        return Proposal({policy.cpu: policy.steps_khz[step] for policy, step in steps}, period_s)
 
     def report(self) -> LimiterReport:
-        return LimiterReport()
+        model = self._model
+        if self._names and model.trusted(self._hottest):
+            return LimiterReport("model", model.predicted_peak_c(), model.record.error_c())
+        return LimiterReport("feedback", None, model.record.error_c())
 
     def dump(self) -> State:
-        return {}
+        return memory.dump(self._model.learning.evidence, self._names, self._rails)
 
     def load(self, state: State) -> None:
-        """The feedback law learns nothing."""
+        self._model.recall(memory.load(state, self._names, self._rails))
 
+    def _ranked(self, time_s: float, power: PowerModel) -> Chooser:
+        """The chooser, with its ladder ranked anew now and then."""
+        if self._chooser is None or not 0 <= time_s - self._ranked_s < RANK_S:
+            full, self._ranked_s = self._loads.full(power), time_s
+            self._chooser = self._chooser or Chooser(self._policies, full)
+            self._chooser.rank(full, self._model.spot_cost)
+            self._model.set_full(self._chooser.full_heat)
+        return self._chooser
 
-def _step(steps_khz: tuple[int, ...], khz: int) -> int:
-    return min(bisect_left(steps_khz, khz), len(steps_khz) - 1)
+    def _steps(self, khz: Mapping[int, int]) -> list[int]:
+        return [bisect_left(p.steps_khz, khz[p.cpu], 0, len(p.steps_khz) - 1) for p in self._policies]
+
+    def _period_s(self, spare_c: float) -> float:
+        rate_c_per_s = max(FEARED_C_PER_S, self._model.fastest_c_per_s)
+        return min(max(spare_c / rate_c_per_s - HEAD_START_S, PERIOD_S), LONGEST_PERIOD_S)
+
+    def _bounds(
+        self, readings_c: Sequence[float | None], limit_c: float, chooser: Chooser, allowed: Heat
+    ) -> tuple[list[Bound], list[Bound]]:
+        """On the present load, and on a full one that starts before the next sample."""
+        bounds, sudden, peak_c = [], [], limit_c + SUDDEN_SLACK_C
+        for sensor, reading_c in enumerate(readings_c):
+            if reading_c is None:
+                continue
+            if self._model.trusted(sensor):
+                bound, jump = self._model.bounds(sensor, limit_c, peak_c)
+            else:
+                feedback = self._feedback[sensor]
+                bound, jump = feedback.bounds(limit_c, peak_c, chooser.full_heat, chooser.reach)
+            bounds.append(bound)
+            sudden.append(jump.admitting(allowed))
+        return bounds, sudden

@@ -1,0 +1,114 @@
+"""Each sensor's response to heat, by least squares on the filter bank's rows.
+
+Candidates differ in the sensor's lag, and are screened and averaged by AIC. The poles are fixed
+and no weight may be negative, so each candidate, and any average, is stable and warms with heat.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from thermald_rl.models.solver import Vector
+from thermald_rl.models.thermal.aic import aic, smoothed_weights
+from thermald_rl.models.thermal.bank import POLES, READING, ROW_TAUS_S, SPOT, START, START_TAUS_S, TAUS_S, TOTAL
+
+# What is expected of any board, in °C at full heat, for each filter of the total and of the spot.
+# It decides only what the data leave open.
+PRIOR_C = np.array([0, 0, 0.2, 0.5, 1, 2, 3, 6, 20, 0, 0, 0.5, 1.5, 2, 2, 1, 0, 0, 0,0,0,0])
+PRIOR_SIGMA_C = np.array([0.5, 0.5, 1, 2, 4, 6, 10, 15, 40, 1, 1, 2, 4, 5, 5, 4, 3, 3, 8, 12, 20, 40])
+LAGS_S = np.array([0.0, *TAUS_S[:5]])
+LEAST_NOISE_C = 0.1
+CORRELATED_ROWS = 2.0  # that tell as much as one independent row
+PASSES = 4  # that drop negative weights
+PROBE_S = 1.0  # the time at which the response's certainty is judged
+
+_LEAST_PULL = (LEAST_NOISE_C / PRIOR_SIGMA_C[START]) ** 2
+_SIGNED = np.arange(READING) >= START.start  # the board may have been warming or cooling
+_PROBE = -np.expm1(-PROBE_S / ROW_TAUS_S) * ~_SIGNED
+
+
+def _through_lag(lag_s: float) -> Vector:
+    """Turns weights on the die into weights on the reading: partial fractions of two filters."""
+    kept = lag_s < TAUS_S
+    own = np.where(kept, TAUS_S, 0.0) / np.where(kept, TAUS_S - lag_s, 1.0)
+    matrix = np.eye(READING)
+    matrix[TOTAL, TOTAL] = matrix[SPOT, SPOT] = np.diag(own) + np.outer(lag_s == TAUS_S, kept - own)
+    return matrix
+
+
+_LAGGED = np.stack([_through_lag(lag_s) for lag_s in LAGS_S])
+_KEPT = (LAGS_S[:, None] < ROW_TAUS_S) | _SIGNED
+
+
+class Response(NamedTuple):
+    """By sensor. Weights are °C for a unit of heat, on the bank's filters."""
+
+    die: Vector  # give the true temperature
+    reading: Vector  # give what the sensor shows of it
+    lag_s: Vector
+    noise_c: Vector
+    doubt: Vector  # the standard error of the rise after a step, as a share of that rise
+
+    def rise(self, after_s: Vector) -> tuple[Vector, Vector]:
+        """Of the die, that long after a unit step of the total, and of the spot."""
+        reached = self.die * -np.expm1(-after_s[:, None] / ROW_TAUS_S)
+        return reached[:, TOTAL].sum(1), reached[:, SPOT].sum(1)
+
+    def left(self, after_s: Vector) -> Vector:
+        """The die's weights, as they will have faded by then with no more heat."""
+        return np.asarray(self.die * np.exp(-after_s[:, None] / ROW_TAUS_S))
+
+
+def estimate(gram: Vector, rows: Vector, full: Vector) -> Response:
+    """`gram` sums each sensor's `rows` rows times themselves; `full` is its total and spot."""
+    scale = np.hstack([np.repeat(full, POLES, axis=1), np.ones((len(full), len(START_TAUS_S)))])
+    xx = gram[:, :READING, :READING] / (scale[:, :, None] * scale[:, None, :])
+    xx = _LAGGED.transpose(0, 2, 1) @ xx[:, None] @ _LAGGED
+    xy = ((gram[:, :READING, READING] / scale)[:, None, None] @ _LAGGED)[:, :, 0]
+    yy, count = gram[:, READING, READING, None], np.maximum(rows, 1.0)[:, None]
+
+    def squares(weights: Vector) -> Vector:
+        explained = 2 * xy - (xx @ weights[..., None])[..., 0]
+        return np.asarray(np.maximum(yy - (weights * explained).sum(2), 0.0))
+
+    def with_prior(variance: Vector) -> tuple[Vector, Vector]:
+        pull = CORRELATED_ROWS * (variance + LEAST_NOISE_C**2)[..., None] / PRIOR_SIGMA_C**2
+        return xx + pull[..., None] * np.eye(READING), xy + pull * PRIOR_C
+
+    rough = _solve(*with_prior(np.zeros_like(count)), _KEPT)
+    matrix, target = with_prior(squares(rough).min(1, keepdims=True) / count)
+    weights = _solve_not_negative(matrix, target)
+    variance = squares(weights) / count
+    floored = variance + LEAST_NOISE_C**2
+    shares = smoothed_weights(aic(floored, count / CORRELATED_ROWS, (weights != 0).sum(2)))
+    spread = CORRELATED_ROWS * floored * (_solve(matrix, _PROBE, _KEPT) @ _PROBE)
+    die = (shares[..., None] * weights).sum(1)
+    reading = (shares[..., None] * (_LAGGED @ weights[..., None])[..., 0]).sum(1)
+    doubt = np.sqrt(np.abs(shares * spread).sum(1)) / np.maximum(die @ _PROBE, 1e-9)
+    noise_c = np.sqrt((shares * variance).sum(1))
+    return Response(die / scale, reading / scale, shares @ LAGS_S, noise_c, doubt)
+
+
+def without_start(gram: Vector) -> Vector:
+    """The same evidence with the start's weights solved for, so that a new start can have others."""
+    own = gram[:, START, START] + _LEAST_PULL * np.eye(len(START_TAUS_S))
+    rest: Vector = gram - gram[:, :, START] @ np.linalg.solve(own, gram[:, START])
+    rest[:, START], rest[:, :, START] = 0.0, 0.0
+    return rest
+
+
+def _solve(matrix: Vector, target: Vector, free: Vector) -> Vector:
+    """With the weights that are not free held at 0."""
+    masked = np.where(free[..., None] & free[..., None, :], matrix, np.eye(READING))
+    wanted = np.broadcast_to(target * free, matrix.shape[:-1])
+    return np.asarray(np.linalg.solve(masked, wanted[..., None])[..., 0])
+
+
+def _solve_not_negative(matrix: Vector, target: Vector) -> Vector:
+    free = _KEPT
+    for _ in range(PASSES):
+        weights = _solve(matrix, target, free)
+        if weights[..., ~_SIGNED].min() >= 0:
+            break
+        free = (weights > 0) | _SIGNED
+    return np.where(_SIGNED, weights, np.maximum(weights, 0.0))

@@ -1,0 +1,1 @@
+"""Benchmarks of the limiter and the thermal model."""
