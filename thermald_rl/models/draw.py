@@ -29,6 +29,10 @@ LEAST_W = 1e-6
 
 
 class Draw:
+    state: Vector
+    covariance: Vector
+    _blunders: int
+
     def __init__(self, kinds: int) -> None:
         depth = np.linspace(1, 0, KNOTS)
         kind = SHAPE_SIGMA**2 * np.minimum.outer(depth, depth) + KIND_SIGMA**2 * (kinds > 1)
@@ -71,10 +75,10 @@ class Draw:
         )
 
     def _reset(self) -> None:
-        self.state: Vector = np.concatenate([[0.0, 0.0], np.ones(len(self._shape_prior))])
-        self.covariance: Vector = np.zeros((len(self.state), len(self.state)))
+        self.state = np.concatenate([[0.0, 0.0], np.ones(len(self._shape_prior))])
+        self.covariance = np.zeros((len(self.state), len(self.state)))
         self.covariance[SHAPE, SHAPE] = self._shape_prior
-        self._blunders: int = 0
+        self._blunders = 0
 
     def _start(self, watts: float, dynamic: float) -> None:
         full_w = max(watts, LEAST_W) / (STATIC_SHARE + (1 - STATIC_SHARE) * dynamic)

@@ -21,7 +21,8 @@ from tools.bench_power.plain import PlainRls, PlainRtdp, ProductRtdp
 from tools.bench_power.run import contexts, rmse_ratio, run
 from tools.tables import header, row
 
-CHUNK, CHUNKS = 64, 15  # the median chunk counts, so that a busy machine matters less
+CHUNK, CHUNKS = 64, 15  # the quickest chunk counts: other programs only ever add time
+ROUNDS = 9  # likewise for whole runs
 RLS_SIZE = 24  # the coefficients of the paper's ARMA(4,4) with four counters
 VARIANCE, FORGETTING = 10.0, 0.99
 IDLE_SAMPLES = 1_000_000
@@ -39,7 +40,7 @@ def _race(steps: dict[str, Step], items: Sequence[Any]) -> dict[str, tuple[float
             start_s = time.process_time()
             answers[name] += map(step, items[start : start + CHUNK])
             spent_s[name].append(time.process_time() - start_s)
-    return {name: (float(np.median(spent_s[name])) / CHUNK * 1e6, answers[name]) for name in steps}
+    return {name: (min(spent_s[name]) / CHUNK * 1e6, answers[name]) for name in steps}
 
 
 def _print_race(title: str, steps: dict[str, Step], items: Sequence[Any]) -> None:
@@ -99,18 +100,21 @@ def simulated(board_name: str, workload: str, samples: int) -> Case:
     return Case(source.machine, taken)
 
 
-def _stepping(power: Power) -> Step:
-    return lambda item: power.update(*item)
+def _step_us(case: Case) -> float:
+    power, steps = Power(case.machine, Settings()), contexts(case.samples)
+    start_s = time.process_time()
+    for sample, context in zip(case.samples, steps, strict=True):
+        power.update(sample, context)
+    return (time.process_time() - start_s) / len(steps) * 1e6
 
 
 def print_step() -> None:
     header("Simulated board", "Power sensors", "Policies", "µs a step")
     for name in ("pi4", "rk3588", "jetson-nano", "odroid-xu3"):
-        machine, samples = simulated(name, "build", WINDOW + CHUNK * CHUNKS)
-        items = list(zip(samples, contexts(samples), strict=True))
-        spent_us, _ = _race({name: _stepping(Power(machine, Settings()))}, items)[name]
-        rails = sum(rail.followed for rail in machine.rails)
-        row(name, rails, len(machine.policies), f"{spent_us:.0f}")
+        case = simulated(name, "build", 2000)
+        spent_us = min(_step_us(case) for _ in range(ROUNDS))
+        rails = sum(rail.followed for rail in case.machine.rails)
+        row(name, rails, len(case.machine.policies), f"{spent_us:.0f}")
 
 
 def print_idle() -> None:
