@@ -62,11 +62,12 @@ def main() -> None:
             f"{rms(error_c):.1f} °C",
             f"{error_c[program_rows(real)].mean():+.1f} °C",
         )
-    header("Program", "Run", "Run time", "Error", "Best to worst case", "Mean", "Peak")
+    header("Program", "Run", "Run time", "Error", "Best to worst case", "Mean", "Peak", "Idle")
     for program, (model, real) in pairs.items():
         for title, recording in (("real, plain", model.recording), ("real, 65 °C", real)):
             temp_c = recording.temp_c[program_rows(recording)]
-            cells = f"{temp_c.mean():.1f} °C", f"{temp_c.max():.0f} °C"
+            idle_c = recording.temp_c[: round(SMOOTH_S / recording.period_s)].mean()
+            cells = f"{temp_c.mean():.1f} °C", f"{temp_c.max():.0f} °C", f"{idle_c:.0f} °C"
             row(program, title, f"{run_time_s(recording):.0f} s", "", "", *cells)
         for governor in GOVERNORS:
             answer = what_if(model, LIMIT_C, governor)
@@ -82,6 +83,7 @@ def main() -> None:
                 f"{best_s:.0f} to {worst_s:.0f} s",
                 f"{answer.simulated.mean_c:.1f} °C",
                 f"{answer.simulated.peak_c:.0f} °C",
+                "",
             )
 
 

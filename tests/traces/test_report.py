@@ -106,7 +106,7 @@ def test_the_envelope_keeps_every_extreme():
 def test_a_comparison(report):
     page = report(comparison())
     assert "Peak 74.5 °C, never over the limit; 90% of the most work" in page.text
-    assert "Peak 90.0 °C, over the limit in 1 of 1 cases" in page.text
+    assert "Peak 90.0 °C, 15.0 °C over the limit" in page.text
     assert "Simulated" in page.text and MARKUP in page.text and "svg" in page.tags
 
 

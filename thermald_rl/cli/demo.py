@@ -87,9 +87,8 @@ def _tidy_exit() -> Iterator[None]:
 
 def _line(moment: Moment, duration_s: float) -> str:
     act = "video" if moment.time_s < duration_s / 2 else "build"
-    cap = f"{max(moment.caps_khz) // 1000} MHz" if moment.reason != "none" else "no cap"
-    why = f" ({moment.reason})" if moment.reason != "none" else ""
-    return f"{act}: ondemand {moment.stock_c:.0f} °C, ours {moment.temp_c:.0f} °C, {cap}{why}"
+    cap = "no cap" if moment.reason == "none" else f"{moment.cap_khz // 1000} MHz ({moment.reason})"
+    return f"{act}: ondemand {moment.stock_c:.0f} °C, ours {moment.temp_c:.0f} °C, {cap}"
 
 
 def _as_text(showing: Showing, board: str, out: str | None) -> Iterator[str]:

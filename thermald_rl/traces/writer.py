@@ -11,7 +11,7 @@ from types import NoneType
 from typing import Any, TextIO, get_args
 
 from thermald_rl.errors import InputError
-from thermald_rl.records import Decision, Machine, Reason, Sample
+from thermald_rl.records import Machine, Reason, Sample
 from thermald_rl.text import STDIN, PathLike, printable
 from thermald_rl.traces.description import describe
 
@@ -21,16 +21,6 @@ _NAME_CHARS = 1000
 
 def strongest(reasons: Iterable[Reason]) -> Reason | None:
     return max(reasons, key=REASONS.index, default=None)
-
-
-def decision_columns(machine: Machine) -> list[str]:
-    """The `extra` columns of a run under a controller, which `report` understands."""
-    return ["change", *(f"cap_khz.{p.cpu}" for p in machine.policies), "reason", "limit_c"]
-
-
-def decision_cells(machine: Machine, decision: Decision, limit_c: float) -> list[Any]:
-    caps = (decision.cap_khz.get(policy.cpu) for policy in machine.policies)
-    return [int(decision.change), *caps, strongest(decision.reason.values()), limit_c]
 
 
 def sample_columns(machine: Machine, events: Sequence[str] = ()) -> list[str]:

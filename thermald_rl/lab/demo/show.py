@@ -23,7 +23,7 @@ class Moment(NamedTuple):
     time_s: float
     temp_c: float
     stock_c: float
-    caps_khz: list[int]
+    cap_khz: int  # of the fastest cluster
     reason: str | None
 
 
@@ -67,16 +67,18 @@ def _follow(
     progress: Callable[[Moment], None],
 ) -> None:
     asked_s, changes = -STATUS_S, 0
+    capacities = [cluster.capacity for cluster in stock.board.clusters]
+    fastest = capacities.index(max(capacities))
     while stock.now_s < stock.end_s:
         time.sleep(ROW_S)
         if stock.now_s >= asked_s + STATUS_S:
             asked_s, status = stock.now_s, daemon.status()
             reasons = {policy["cpus"][0]: policy["cap_reason"] for policy in status["policies"]}
         with live.paused() as ours:
-            now_s, temp_c, caps_khz = ours.now_s, ours.true_c, ours.caps_khz()
+            now_s, temp_c, cap_khz = ours.now_s, ours.true_c, ours.caps_khz()[fastest]
             if recorder and now_s > stock.now_s:
                 recorder.reason, recorder.change = reasons, status["changes"] > changes
                 changes = status["changes"]
                 recorder.write()
         stock.advance(now_s)
-        progress(Moment(now_s, temp_c, stock.true_c, caps_khz, strongest(reasons.values())))
+        progress(Moment(now_s, temp_c, stock.true_c, cap_khz, strongest(reasons.values())))

@@ -83,23 +83,25 @@ def _mean(row: Row, key: str) -> float:
 
 def _findings(cases: Sequence[list[Row]], comparison: Comparison) -> Iterator[Finding]:
     """Each governor's worst peak, and its work and energy beside the most in each case."""
-    runs: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
+    runs: dict[str, list[tuple[Row, float, float]]] = defaultdict(list)
     for rows in cases:
         most = {key: max(_mean(row, key) for row in rows) or 1.0 for key in ("work_s", "energy_j")}
         for row in rows:
             work, energy = (_mean(row, key) / value for key, value in most.items())
-            runs[row.governor].append((_mean(row, "peak_c"), work, energy))
+            runs[row.governor].append((row, work, energy))
     for governor, figures in runs.items():
-        peaks_c, works, energies = zip(*figures, strict=True)
-        over = sum(peak_c > comparison.limit_c for peak_c in peaks_c)
-        where = (
-            f"over the limit in {over} of {len(figures)} cases" if over else "never over the limit"
+        own, works, energies = zip(*figures, strict=True)
+        peak_c = max(_mean(row, "peak_c") for row in own)
+        over_c = round(peak_c - comparison.limit_c, 1)
+        text = f"Peak {peak_c:.1f} °C, " + (
+            f"{over_c} °C over the limit" if over_c > 0 else "never over the limit"
         )
-        yield Finding(
-            governor,
-            f"Peak {max(peaks_c):.1f} °C, {where}; {fmean(works):.0%} of the most work, "
-            f"for {fmean(energies):.0%} of the most energy.",
-        )
+        text += f"; {fmean(works):.0%} of the most work, "
+        text += f"for {fmean(energies):.0%} of the most energy"
+        if late := [_mean(row, "late_share") for row in own if row.scores.get("late_share")]:
+            text += f"; {fmean(late):.1%} of frames late"
+        part = f" Ran in only {len(own)} of {len(cases)} cases." * (len(own) < len(cases))
+        yield Finding(governor, f"{text}.{part}")
 
 
 def _table(rows: list[Row], comparison: Comparison) -> Iterator[str]:

@@ -29,7 +29,7 @@ def run_page(recording: Recording, limit_c: float | None) -> str:
         if tally.hottest_c is not None:
             wear.update(tally.hottest_c, tally.dt_s)
     account = recording.account
-    kind = "A replay" if tally.dry_run else "A run with the caps applied"
+    kind = "A replay" if tally.dry_run else "A simulated run, with the caps applied"
     kind = kind if decided else f"A recording ({account.format}), replayed"
     account_lines = "\n".join(map(escaped, account.describe()))
     return page(

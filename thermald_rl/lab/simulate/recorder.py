@@ -6,7 +6,7 @@ from typing import TextIO
 from fakesysfs.simulation import Simulation
 from thermald_rl.lab.fake_source import FakeSource
 from thermald_rl.records import EMPTY, Decision, Reason, Sample
-from thermald_rl.traces.writer import TraceWriter, decision_cells, decision_columns, sample_columns
+from thermald_rl.traces.writer import TraceWriter, sample_columns, strongest
 
 
 class Recorder:
@@ -17,16 +17,15 @@ class Recorder:
         self._source = FakeSource(simulation)
         machine = self._source.machine
         columns = sample_columns(machine, ("cycles", "instructions"))
-        self._writer = TraceWriter(file, machine, columns, decision_columns(machine))
+        caps = (f"cap_khz.{policy.cpu}" for policy in machine.policies)
+        self._writer = TraceWriter(file, machine, columns, ["change", *caps, "reason", "limit_c"])
 
     def watch(self, sample: Sample, decision: Decision) -> None:
         self.reason, self.change = decision.reason, self.change or decision.change
 
     def write(self) -> None:
         """One row. Time must have passed since the last."""
-        simulation = self._simulation
-        cap_khz = dict(zip(simulation.board.policies, simulation.caps_khz(), strict=True))
-        decision = Decision(simulation.now_s, cap_khz, self.reason, 0.0, change=self.change)
-        cells = decision_cells(self._source.machine, decision, self._limit_c)
+        caps_khz, reason = self._simulation.caps_khz(), strongest(self.reason.values())
+        cells = (int(self.change), *caps_khz, reason, self._limit_c)
         self._writer.write(self._source.readings(), cells)
         self.change = False
