@@ -150,3 +150,8 @@ def test_a_clock_stuck_at_its_lowest_does_not_hide_the_need_for_a_cap(replay):
     rows = "".join(f"{n / 5},90,200,1\n" for n in range(50))
     summary, _ = replay(f"time,temp,freq (MHz),usage\n{rows}")
     assert sum(summary["capped_s"].values()) > 8
+
+
+def test_a_log_without_frequencies_is_not_cleared_of_throttling(cli, saved):
+    _, text, _ = cli("replay", saved("time,temp\n0,82\n1,83\n"))
+    assert "Unknown: no frequency was recorded" in text

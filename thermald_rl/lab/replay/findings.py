@@ -41,11 +41,12 @@ def findings(tally: Tally, wear: Sequence[Finding] = ()) -> list[Finding]:
     if tally.throttled_s:
         found.append(Finding("Throttling", f"Slowed {_causes(tally.throttled_s, tally)}."))
     elif tally.peak_c is not None:
-        found.append(Finding("Throttling", "None shows in the readings."))
+        unknown = "Unknown: no frequency was recorded."
+        found.append(Finding("Throttling", "None shows." if tally.clocked else unknown))
     if tally.capped_s:
         verb = "Would be capped" if tally.dry_run else "Capped"
         found.append(Finding("Caps", f"{verb} {_causes(tally.capped_s, tally)}."))
-    else:
+    elif tally.peak_c is not None:
         found.append(Finding("Caps", "None would be set." if tally.dry_run else "None was set."))
     found += wear
     found.append(Finding("Workload", f"{tally.changes} change{'s' * (tally.changes != 1)} seen."))

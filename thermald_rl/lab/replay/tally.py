@@ -52,6 +52,10 @@ class Tally:
         self.dry_run = True
         self.throttlers: set[str] = set()
 
+    @property
+    def clocked(self) -> bool:
+        return bool(self._high_khz)
+
     def add(self, step: Step) -> None:
         sample, last, last_w = step.sample, self._last, self.watts
         self._last = step
@@ -66,7 +70,7 @@ class Tally:
             self.peak_c = hottest_c
         self.limit_c, self.dry_run = step.limit_c, step.dry_run
         self.throttlers = set(sample.overridden.values())
-        if step.dry_run and self._slowed(sample) and not self.throttlers:
+        if self._slowed(sample) and step.dry_run and not self.throttlers:
             self.throttlers = {"slowed"}
         if last is None or sample.gap:
             return
