@@ -126,3 +126,9 @@ def test_a_bad_comparison_leaves_no_page(cli, saved, tmp_path, content, cause):
     status, _, errors = cli("report", saved(content), "--out", tmp_path / "page.html")
     assert status == 2 and cause in errors
     assert [path.name for path in tmp_path.iterdir()] == ["log"]
+
+
+def test_a_sensor_that_never_moves_is_not_drawn(report):
+    page = report("time_s,temp_c.cpu,temp_c.pmic,temp_c.gpu\n0,50,100,40\n1,51,100,41\n")
+    drawing = page.html[page.html.index("<svg") : page.html.index("</svg>")]
+    assert "gpu" in drawing and "pmic" not in drawing

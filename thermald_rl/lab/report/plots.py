@@ -69,6 +69,10 @@ class Plots:
     def _broken(self, values: Floats) -> Floats:
         return np.insert(values, self._gaps, np.nan)
 
+    def _is_flat(self, name: Hashable) -> bool:
+        low, _, high = self._curves.band(name)
+        return bool(np.fmin.reduce(low) == np.fmax.reduce(high))
+
     def _temperature(self, axes: Axes) -> None:
         sensors = self._curves.sensors
         controlling = [sensor.name for sensor in sensors if sensor.controls]
@@ -76,7 +80,9 @@ class Plots:
         self._line(axes, "hottest", label, RED, linewidth=1.4, zorder=3)
         self._line(axes, "limit", "limit", "black", linestyle="--", zorder=4)
         for sensor, colour in zip(sensors, _SENSOR_COLOURS, strict=False):
-            if [sensor.name] != controlling:
+            # A placeholder, such as a PMIC at 100 °C, would only flatten the others.
+            placeholder = not sensor.controls and self._is_flat(("temp", sensor.name))
+            if [sensor.name] != controlling and not placeholder:
                 name = printable(sensor.name, 24)
                 self._line(axes, ("temp", sensor.name), name, colour, linewidth=0.6)
         axes.set_ylabel("Temperature, °C")
