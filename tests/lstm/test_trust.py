@@ -37,6 +37,13 @@ def test_wild_changes_leave_the_last_reading(horizon):
     assert error_over_last_readings(walk(0), noise, horizon) < 1.05
 
 
+def test_a_few_lucky_forecasts_earn_little():
+    trust = Trust(1)
+    for value in range(5):
+        trust.update(value, 1.0)
+    assert 5 < trust.update(5, 1.0) < 5.1
+
+
 def test_noise_round_a_level_is_smoothed():
     series = np.random.default_rng(2).normal(5, 1, 3000)
     assert error_over_last_readings(series, np.zeros(3000), 1) < 0.8  # the level itself: 0.71

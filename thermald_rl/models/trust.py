@@ -5,6 +5,7 @@ from collections import deque
 
 FORGETTING = 0.99  # looks back about 100 samples: a program phase
 MEAN_RATE = 0.07  # the recent mean looks back a little further than the longer horizon
+YOUNG_OUTCOMES = 32  # gains from fewer are luck, so they are scaled down
 
 
 class Trust:
@@ -23,6 +24,7 @@ class Trust:
         # Recent sums of products of the change (c), the pull to the mean (p) and the outcome (y).
         self._cc = self._cp = self._pp = self._cy = self._py = 0.0
         self._size = self._samples = 0.0
+        self._outcomes = 0
 
     def interrupt(self) -> None:
         """Forecasts made before a gap are never judged."""
@@ -36,6 +38,7 @@ class Trust:
         if len(values) == self._horizon:
             outcome = (sum(values) - values[0] + value) / self._horizon - values[0]
             self._learn(changes[0], pulls[0], outcome)
+            self._outcomes += 1
         values.append(value)
         changes.append(change)
         pulls.append(pull)
@@ -46,7 +49,8 @@ class Trust:
             return value
         gain = _share((self._cy * pp - self._py * cp) / determinant)
         smoothing = _share((self._py - gain * cp) / pp)
-        return value + _share((self._cy - smoothing * cp) / cc) * change + smoothing * pull
+        move = _share((self._cy - smoothing * cp) / cc) * change + smoothing * pull
+        return value + move * min(1.0, self._outcomes / YOUNG_OUTCOMES) ** 2
 
     def _learn(self, change: float, pull: float, outcome: float) -> None:
         # A sample weighs as its size and not its square, so that one jump does not set the gains.
