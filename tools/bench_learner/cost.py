@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from thermald_rl.control.controller import Controller
-from thermald_rl.control.learner import GuidedLearner
+from thermald_rl.control.learner.guided import GuidedLearner
 from thermald_rl.control.parts import Context, Parts, Proposal
-from thermald_rl.control.placement import GuidedPlacer
+from thermald_rl.control.placement.guided import GuidedPlacer
 from thermald_rl.lab.closed_loop import run_controller
 from thermald_rl.lab.fake_source import machine_of
 from thermald_rl.records import Sample
@@ -43,7 +44,7 @@ def _costs_us(case: Case) -> Mapping[str, float]:
     learner.inputs = []
     parts = Parts(learner=learner, placer=GuidedPlacer(machine))
     place = tuple(a.name for a in scenario.workload.applications if a.target_fps)
-    run_controller(scenario, Settings(place=place), lambda *given: Controller(*given, parts))
+    run_controller(scenario, Settings(place=place), partial(Controller, parts=parts))
     return {
         "learner": _step_us(
             lambda: GuidedLearner(machine, LearnerSettings()).propose, learner.inputs

@@ -41,6 +41,7 @@ ABLATIONS = {
     "Without the KL detector alone": Variant(detector=False),
     "Without memory": Variant(Switches(memory=False)),
     "Without the Q-table": Variant(Switches(table=False)),
+    "Without optimism": Variant(Switches(optimism=False)),
     "Without key frames": Variant(Switches(key_frames=False)),
     "The prior alone": Variant(Switches(*[False] * len(Switches._fields)), detector=False),
     "With placement": Variant(place=True),
@@ -87,7 +88,7 @@ def duels() -> None:
     recorded = [PACED_PREFIX + name for name in RECORDINGS] if have_data() else []
     for name in (*PACED, *recorded):
         group = cases(name) if name in PACED else cases(name, seeds=SEEDS[:1])
-        three = OURS, RULE, "schedutil"
+        three: tuple[Governor, ...] = OURS, RULE, "schedutil"
         powers = [f"{ratio(group, one, 'power_w') - 1:+.1%}" for one in three]
         if name in PACED:
             powers = [

@@ -23,6 +23,8 @@ SEEN_SHARE = 0.4  # of the frames' time, that all CPUs together must show for it
 SURPLUS_WEIGHT = 0.1  # against a policy that is busier than the frames explain
 LOYALTY = 1.15  # how much better another policy must fit to take the lead
 FOLLOWER_MARGIN = 1.15
+# The scheduler moves a thread that lacks a quarter to spare onto a larger, hotter core.
+SMALL_FOLLOWER_MARGIN = 1.5
 FOLLOWER_GAMMA = 0.7
 # A follower's share of its top step, over the lead's. One that needed more would be the lead.
 MAX_FOLLOWER_SHARE = 1.15
@@ -82,7 +84,8 @@ class Footprint:
 
         def work(load: Load) -> float:
             """Any beyond the frames' time is not the application's."""
-            return min(load.busiest, duty) * load.clock.capacity * load.khz / load.clock.top_khz
+            speed = load.khz * (1 - load.unused) / load.clock.top_khz
+            return min(load.busiest, duty) * load.clock.capacity * speed
 
         lead = max(used, key=fit)
         before = self._followers if lead.clock is self.lead else {}
@@ -110,7 +113,8 @@ class Footprint:
             steps[clock.cpu] = max(0, held - tempting)
         for clock, ratio in self._followers.items():
             most = MAX_FOLLOWER_SHARE * clock.capacity / lead.capacity
-            share = min(FOLLOWER_MARGIN * ratio.value, 1.0 if clock.kind == lead.kind else most)
+            margin = SMALL_FOLLOWER_MARGIN if clock.capacity < lead.capacity else FOLLOWER_MARGIN
+            share = min(margin * ratio.value, 1.0 if clock.kind == lead.kind else most)
             steps[clock.cpu] = clock.step_giving(capacity * share)
         steps[lead.cpu] = lead.step_giving(capacity)
         return steps

@@ -1,5 +1,6 @@
 """The default learner. docs/learner.md describes it."""
 
+from math import inf
 from typing import Literal
 
 from thermald_rl.control.learner.applications import Applications
@@ -9,7 +10,6 @@ from thermald_rl.control.learner.others import Others
 from thermald_rl.control.learner.pacer import KNOWN_FRAMES, SETTLED_FRAMES, Pacer, Tally
 from thermald_rl.control.learner.stream import Stream
 from thermald_rl.control.learner.switches import Switches
-from thermald_rl.control.learner.timing import PERIOD_S
 from thermald_rl.control.parts import Context, Proposal, State
 from thermald_rl.control.reports import LearnerReport
 from thermald_rl.records import Machine, Sample
@@ -44,7 +44,7 @@ class GuidedLearner:
             return others.proposal(context)
 
         wanted: dict[int, int] = {}
-        period_s, patience_s = PERIOD_S, 0.0
+        period_s, patience_s = inf, 0.0
         for stream in self._streams.values():
             for cpu, step in stream.need(sample.time_s).items():
                 if step > wanted.get(cpu, -1):

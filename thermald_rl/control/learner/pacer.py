@@ -4,44 +4,37 @@ from copy import copy
 from dataclasses import dataclass
 from math import sqrt
 from statistics import median
-from typing import NamedTuple
 
 from thermald_rl.control.learner.clock import Clock
 from thermald_rl.control.learner.key_frames import KeyFrames
 from thermald_rl.control.learner.memory import LEVEL_VARIANCE, Memory
 from thermald_rl.control.learner.phase import CAUTION, Phase
+from thermald_rl.control.learner.runs import ALARM, HINTED_ALARM, SLACK, Run, Seen
 from thermald_rl.control.learner.switches import Switches
 from thermald_rl.models.frame_time import OUTLIER, USUAL_SCALING, FrameTime
 
 FIRST_FRAMES = 3  # at full speed, to see what an application is like
 FIRST_NOISE = 0.08
-# A cumulative sum of surprises, each less SLACK, finds a large change within three frames.
-SLACK = 0.75
-ALARM = 5.5
-HINTED_ALARM = 2.5  # when the change detector has fired too
 LEVEL_FRAMES = 5  # the latest of a run, which give the new phase's level
 INHERITED_NOISE_FRAMES = 12
 SETTLED_FRAMES = 24  # after which a phase is near its own speed, and can be recognised or stored
-EXPLORE_FRAMES = 10
 KNOWN_FRAMES = 100
 CHORE_FRAMES = 50  # between bouts of housekeeping
 KEY_DEVIATIONS = 2.0
 TAIL_DEVIATIONS = 3.3
 QUIETER = 0.6  # a phase with less than this of the last one's noise drops its tail
 
+# While the kernel's governor stays under the cap, some of the noise is its own. That part goes once
+# the cap is low enough to bind, which no forecast from above can show.
+OPTIMISM = 0.35
+UNUSED_SHARE = 0.05  # of the cap, for all of that optimism
+EXPLORE_FRAMES = 10  # into a phase, before any
+
 
 @dataclass
 class Tally:
     updates: int = 0
     recalled: int = 0
-
-
-class Seen(NamedTuple):
-    number: int
-    time: float
-    slowness: float
-    excess: float  # over the forecast
-    clean: bool  # it ran at one known clock, of the learner's choosing
 
 
 class Pacer:
@@ -56,55 +49,53 @@ class Pacer:
         self.keys = KeyFrames(copy(self._past.keys))
         self.trusted = True
         self.step = clock.top
-        self._rise = self._fall = 0.0
-        # Frames that may be the start of a heavier or a lighter phase.
-        self.rising: list[Seen] = []
-        self._falling: list[Seen] = []
+        self.rise, self._fall = Run(), Run()  # towards a heavier phase, and a lighter one
         self._age = 0  # trusted frames in a row, in this phase
         self._recalled = False
         self._inherited_noise = 0.0
+
+    @property
+    def scaling(self) -> float:
+        return self.phase.model.scaling if self.phase else USUAL_SCALING
 
     def update(self, time: float, slowness: float, blur: float) -> None:
         """Take in a frame. Unless `trusted`, the forecast follows it but nothing is learned."""
         self.count += 1
         phase = self.phase
         if phase is None:
-            self.rising.append(Seen(self.count, time, slowness, 0.0, False))
-            if len(self.rising) >= FIRST_FRAMES:
-                self._begin(self.rising)
+            self.rise.frames.append(Seen(self.count, time, slowness, 0.0, False))
+            if len(self.rise.frames) >= FIRST_FRAMES:
+                self._begin(self.rise.frames)
             return
         excess = time - phase.model.expect(slowness)
         if self.keys.frames_until(self.count) == 0 and self._is_key_frame(phase, excess):
             return
         surprise = phase.model.update(time, slowness, blur)
-        self._rise += surprise - SLACK
-        self._fall -= surprise + SLACK
-        if self._rise > 0 or self._fall > 0 or self.rising or self._falling:
-            self._watch(Seen(self.count, time, slowness, excess, not blur), phase)
+        if self.rise.frames or self._fall.frames or abs(surprise) > SLACK:
+            seen = Seen(self.count, time, slowness, excess, self.trusted and not blur)
+            self._watch(seen, surprise, phase)
         elif self.trusted:
-            self._rise = self._fall = 0.0
             self._learn(phase, time, slowness, not blur)
-        else:
-            self._rise = self._fall = 0.0
 
     def trust(self, trusted: bool) -> None:
         if trusted != self.trusted:
             self.remember()
             self.trusted, self._age = trusted, 0
-            self.rising = [seen._replace(clean=False, excess=0.0) for seen in self.rising]
+            self.rise.frames = [seen._replace(clean=False, excess=0.0) for seen in self.rise.frames]
 
     def hint(self) -> None:
         """The change detector has fired: less evidence from the frames will do."""
-        if self._switches.changes and self.phase and max(self._rise, self._fall) > HINTED_ALARM:
-            run = self.rising if self._rise > self._fall else self._falling
-            if len(run) >= FIRST_FRAMES:
-                self._begin(run)
+        run = self._stronger_run()
+        ripe = run.evidence > HINTED_ALARM and len(run.frames) >= FIRST_FRAMES
+        if ripe and self._switches.changes:
+            self._begin(run.frames)
 
-    def choose(self) -> int:
-        """The step for ordinary frames."""
+    def choose(self, unused: float) -> int:
+        """The step for ordinary frames, where the kernel's governor leaves `unused` of the cap."""
         if self.phase is not None:
-            exploring = self._switches.table and self._age >= EXPLORE_FRAMES
-            self.step = self.phase.choose(self.clock.slowness, self.step, exploring)
+            exploring = self._switches.optimism and self._age >= EXPLORE_FRAMES
+            optimism = OPTIMISM * min(1.0, unused / UNUSED_SHARE) if exploring else 0.0
+            self.step = self.phase.choose(self.clock.slowness, self.step, optimism)
         return self.step
 
     def step_within(self, time: float) -> int:
@@ -124,7 +115,7 @@ class Pacer:
             self._memory.put(self._past)
 
     def _is_key_frame(self, phase: Phase, excess: float) -> bool:
-        if not self.trusted or self._rise > OUTLIER:
+        if not self.trusted or self.rise.evidence > OUTLIER:
             return True  # its size says nothing while the level is in doubt
         if not self.keys.update(self.count, excess):
             return False
@@ -133,21 +124,25 @@ class Pacer:
             phase.tail = [entry for entry in phase.tail if entry[0] < pattern.excess / 2]
         return True
 
-    def _watch(self, seen: Seen, phase: Phase) -> None:
+    def _stronger_run(self) -> Run:
+        return self.rise if self.rise.evidence > self._fall.evidence else self._fall
+
+    def _watch(self, seen: Seen, surprise: float, phase: Phase) -> None:
         """Hold slow frames back until it is clear whether they belong to this phase."""
-        self.rising.append(seen)
-        self._falling.append(seen)
-        if max(self._rise, self._fall) > ALARM:
+        rise, fall = self.rise, self._fall
+        rise.add(seen, surprise)
+        fall.add(seen, -surprise)
+        if rise.evidence > ALARM or fall.evidence > ALARM:
             if self._switches.changes:
-                self._begin(self.rising if self._rise > ALARM else self._falling)
+                self._begin(self._stronger_run().frames)
                 return
-            self._rise = self._fall = 0.0
-        if self._fall <= 0:
-            self._fall, self._falling = 0.0, []
-        if self._rise <= 0 or len(self.rising) > CHORE_FRAMES:
-            run, self._rise, self.rising = self.rising, 0.0, []
-            for held in run if self.trusted else ():
-                self._learn_slow(phase, held)
+            rise.evidence = fall.evidence = 0.0
+        if fall.spent:
+            fall.take()
+        if rise.spent:
+            for held in rise.take():
+                if self.trusted:
+                    self._learn_slow(phase, held)
 
     def _learn_slow(self, phase: Phase, seen: Seen) -> None:
         deviations = seen.excess / sqrt(phase.model.noise_variance)
@@ -210,5 +205,4 @@ class Pacer:
         self._inherited_noise = noise
         self.keys.cut(run[0].number)
         self.phase, self._age = phase, 0
-        self._rise = self._fall = 0.0
-        self.rising, self._falling = [], []
+        self.rise, self._fall = Run(), Run()

@@ -32,6 +32,7 @@ class Stream:
         self._new_pacer = new_pacer
         self._rate = Rate(application)
         self._duty = 0.0  # the share of time that its frames took
+        self._unused = 0.0  # of the lead's cap
         self._shares, self._frames = 0.0, 0  # in this block
         self._obeyed = True  # throughout this block
 
@@ -70,8 +71,9 @@ class Stream:
         if self.timing is None or self.timing.pacer.clock.kind != footprint.home.kind:
             self.remember()
             self.timing = Timing(self._new_pacer(application.name, footprint.home))
+        load = others.loads[footprint.lead.cpu]
+        self._unused = load.unused
         if not timed:
-            load = others.loads[footprint.lead.cpu]
             util = load.busiest if footprint.seen else 0.0
             self._rate.plan(now_s, footprint.speed(load.khz), util, self._obeyed)
         self._shares, self._frames, self._obeyed = 0.0, 0, True
@@ -87,7 +89,7 @@ class Stream:
         elif last.busy_s is None:
             step = home.step_giving(self._rate.speed * home.capacity)
         else:
-            step, self.period_s = self.timing.need(now_s, last)
+            step, self.period_s = self.timing.need(now_s, self._unused)
         return self.footprint.steps(step)
 
     def remember(self) -> None:

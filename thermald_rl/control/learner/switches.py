@@ -7,4 +7,5 @@ class Switches(NamedTuple):
     changes: bool = True
     memory: bool = True
     table: bool = True
+    optimism: bool = True
     key_frames: bool = True

@@ -3,8 +3,10 @@
 A position on the ladder takes all the rungs below it, so one number sets every cap.
 """
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 from thermald_rl.control.limiter.heat import Demand
 from thermald_rl.records import Policy
@@ -15,12 +17,10 @@ class Ladder:
         """`costs_c` is what a unit of each policy's heat adds to the hottest sensors."""
         rungs = []
         for index, policy in enumerate(policies):
-            khz, heat, price = policy.steps_khz, full.by_step[index], 0.0
-            work_per_khz = len(policy.cpus) * max(policy.capacity, 1.0) / khz[-1]
-            for step in range(1, len(khz)):
-                work = work_per_khz * max(khz[step] - khz[step - 1], 1)
-                price = max(price, costs_c[index] * (heat[step] - heat[step - 1]) / work)
-                rungs.append((price, step, index))
+            work_per_khz = len(policy.cpus) * max(policy.capacity, 1.0) / policy.steps_khz[-1]
+            slopes = _hull_slopes(policy.steps_khz, full.by_step[index])
+            cost = costs_c[index] / work_per_khz
+            rungs += [(cost * slope, step, index) for step, slope in enumerate(slopes)]
         self.top = len(rungs)
         self._places: list[list[int]] = [[] for _ in policies]
         for place, (_, _, index) in enumerate(sorted(rungs)):
@@ -32,6 +32,23 @@ class Ladder:
             bisect_left(places, position, first, last)
             for places, (first, last) in zip(self._places, ranges, strict=True)
         ]
+
+
+def _hull_slopes(khz: Sequence[int], heat: Sequence[float]) -> list[float]:
+    """Heat for each kHz of each step up, along the lower convex hull.
+
+    A step that raises the voltage is dear and those after it are cheap, so they share a price.
+    """
+    hull = [(0, -math.inf)]
+    for step in range(1, len(khz)):
+        while True:
+            last, before = hull[-1]
+            slope = (heat[step] - heat[last]) / max(khz[step] - khz[last], 1)
+            if slope >= before or len(hull) == 1:
+                break
+            hull.pop()
+        hull.append((step, slope))
+    return [slope for (first, _), (last, slope) in pairwise(hull) for _ in range(first, last)]
 
 
 def highest(excess_c: Callable[[int], float], start: int, most: int) -> tuple[int, float, float]:

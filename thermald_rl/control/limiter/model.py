@@ -16,7 +16,7 @@ from thermald_rl.models.thermal.response import Response
 
 # The horizon is the shortest over which full heat makes this rise. With less, the sensor's noise
 # would throw the caps about; with more, a burst would be slowed before it need be.
-RISE_C = 10.0
+RISE_C = 4.5
 HORIZONS_S = (0.6, 0.8, 1.1, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0)
 LAG_HORIZONS = 1.0
 LONGEST_TREND_S = 10.0

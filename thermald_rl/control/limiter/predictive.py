@@ -18,7 +18,7 @@ PERIOD_S, LONGEST_PERIOD_S = 0.1, 1.5
 # A sudden full load is feared to raise a die by rate × (period + head start). These cover the
 # fiercest board recorded, an Odroid XU3, unless the model has found this one to be fiercer.
 FEARED_C_PER_S, HEAD_START_S = 27.0, 0.35
-SUDDEN_SLACK_C = 0.7  # how far past the limit such a load may get before it is seen
+SUDDEN_SLACK_C = 0.3  # how far past the limit such a load may get before it is seen
 RANK_S = 2.0
 OUTLOOK = 0
 
