@@ -101,7 +101,10 @@ def drive(
         lagged_c += (true_c - lagged_c) * TICK_S / (lumps.lag_s + TICK_S)
         peak_c, work_s = max(peak_c, true_c), work_s + sum(speeds) / len(speeds) * busy[-1] * TICK_S
         if now_s >= read_s:
-            read_s, steps = now_s + lumps.refresh_s, rng.gauss(lagged_c, lumps.noise_c) / lumps.step_c
+            read_s, steps = (
+                now_s + lumps.refresh_s,
+                rng.gauss(lagged_c, lumps.noise_c) / lumps.step_c,
+            )
             reading_c = lumps.step_c * (math.floor(steps) if lumps.truncates else round(steps))
         if now_s >= due_s - TICK_S / 2:
             cpus = range(2 * lumps.policies * lumps.shows_util)

@@ -63,7 +63,9 @@ class Chooser:
         most = min(self._position + math.ceil(ladder.top * period_s / CLIMB_S), ladder.top)
         self._position, under_c, over_c = highest(excess_c, self._position, most)
         if under_c <= 0 < over_c:
-            steps = ladder.steps(self._position + self._alternate(under_c, over_c, period_s), ranges)
+            steps = ladder.steps(
+                self._position + self._alternate(under_c, over_c, period_s), ranges
+            )
             self._lay_blame(demand, steps, bounds, period_s)
         else:
             steps, self._owed_c_s = ladder.steps(self._position, ranges), 0.0

@@ -39,7 +39,9 @@ class Feedback:
         self._smooth_c += (reading_c - self._smooth_c) * dt_s / (dt_s + SMOOTHING_S)
         self._slow_c += (self._smooth_c - self._slow_c) * dt_s / (dt_s + SLOPE_S)
 
-    def bounds(self, limit_c: float, peak_c: float, full: Heat, reach: float) -> tuple[Bound, Bound]:
+    def bounds(
+        self, limit_c: float, peak_c: float, full: Heat, reach: float
+    ) -> tuple[Bound, Bound]:
         """On the present load and on a sudden full one. `reach`: the share of `full` now allowed."""
         slope_c_per_s = (self._smooth_c - self._slow_c) / SLOPE_S - NOISE_C_PER_S
         coming_c = self._smooth_c + min(max(LOOKAHEAD_S * slope_c_per_s, 0.0), MOST_AHEAD_C)

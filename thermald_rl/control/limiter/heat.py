@@ -45,6 +45,10 @@ class Bound(NamedTuple):
         near, total_c, spot_c, room_c = self
         return total_c * heat.total + spot_c * heat.spots[near] - room_c
 
+    def scaled(self, ratio: float) -> "Bound":
+        """For a load that will be `ratio` times the present one."""
+        return Bound(self.near, self.total_c * ratio, self.spot_c * ratio, self.room_c)
+
     def admitting(self, heat: Heat) -> "Bound":
         """With room for at least that heat."""
         excess_c = self.excess_c(heat)
@@ -62,7 +66,9 @@ class Loads:
         shares = []
         for cpus, density in self._members:
             utils = [util.get(cpu, 0.0) for cpu in cpus]
-            shares.append(density * (max(utils) + LEAST_UTIL) / (sum(utils) + LEAST_UTIL * len(cpus)))
+            shares.append(
+                density * (max(utils) + LEAST_UTIL) / (sum(utils) + LEAST_UTIL * len(cpus))
+            )
         return Demand(list(map(power.heat_by_step, self._cpus)), shares)
 
     def full(self, power: PowerModel) -> Demand:

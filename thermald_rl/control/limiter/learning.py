@@ -63,7 +63,9 @@ class Learning:
                 self._waiting, self._stale = True, False
                 self._age_rows += len(self._rows)
                 if self._age_rows > START_ROWS:
-                    self._known = self._known * math.exp(-len(self._rows) / MEMORY_ROWS) + self._news
+                    self._known = (
+                        self._known * math.exp(-len(self._rows) / MEMORY_ROWS) + self._news
+                    )
                 self._forget_rows()
         if self._waiting and (result := self._lane.poll()) is not None and result.owner is self:
             self._waiting = False

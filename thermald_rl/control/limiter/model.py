@@ -18,11 +18,10 @@ from thermald_rl.models.thermal.response import Response
 # would throw the caps about; with more, a burst would be slowed before it need be.
 RISE_C = 4.5
 HORIZONS_S = (0.6, 0.8, 1.1, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0)
-LAG_HORIZONS = 1.0
 LONGEST_TREND_S = 10.0
 SUDDEN_S = 0.12  # a period, and the time to act on its sample
 LASTING_S = 30.0  # over which the policies' heats are priced
-MOST_DOUBT = 0.4
+MOST_DOUBT, MOST_DOUBT_ONCE_SURE = 0.8, 1.2
 MARGIN_C = 0.15
 SPOT_COST, SPOT_COSTS = 1.5, (0.7, 3.0)
 FIERCE_S = 0.7  # over which the fastest rise is taken
@@ -67,7 +66,9 @@ class ThermalModel:
             else:
                 self._readings_c[sensor] = reading_c
         total, spots = self._heat = heat
-        signals = [(total, spots[n], 0.0, c) for n, c in zip(self._nears, self._readings_c, strict=True)]
+        signals = [
+            (total, spots[n], 0.0, c) for n, c in zip(self._nears, self._readings_c, strict=True)
+        ]
         if self._bank is not None and dt_s <= 0:
             self.recall(self.learning.evidence)
         if self._bank is None:
@@ -95,7 +96,8 @@ class ThermalModel:
 
     def predicted_peak_c(self) -> float:
         """The hottest trusted die at its horizon, if the heat stays as it is."""
-        return max(self.bounds(sensor, MARGIN_C, 0.0)[0].excess_c(self._heat) for sensor in range(len(self._nears)) if self.trusted(sensor))
+        trusted = filter(self.trusted, range(len(self._nears)))
+        return max(self.bounds(sensor, MARGIN_C, 0.0)[0].excess_c(self._heat) for sensor in trusted)
 
     def bounds(self, sensor: int, limit_c: float, peak_c: float) -> tuple[Bound, Bound]:
         """On the present load and on a sudden full one, for a sensor that is trusted."""
@@ -112,9 +114,10 @@ class ThermalModel:
         for shorter_s in reversed(HORIZONS_S[:-1]):
             rise_c = (np.column_stack(response.rise(shorter_s * each)) * self._full).sum(1)
             horizon_s[rise_c >= RISE_C] = shorter_s
-        horizon_s += LAG_HORIZONS * response.lag_s
+        horizon_s += response.lag_s
         rises = np.column_stack([*response.rise(horizon_s), *response.rise(SUDDEN_S * each)])
-        sure = self._sure = [doubt < MOST_DOUBT * (1.5 if had else 1) for doubt, had in zip(response.doubt.tolist(), self._sure, strict=True)]
+        most_doubt = np.where(self._sure, MOST_DOUBT_ONCE_SURE, MOST_DOUBT)
+        sure = self._sure = (response.doubt < most_doubt).tolist()
         self._gains = [_Gains(*own) for own in rises.tolist()]
         self._readout = _readout(response, horizon_s)
         self.horizon_s = float(horizon_s.min())

@@ -7,6 +7,7 @@ from thermald_rl.control.lanes import InlineLane, LaneFactory
 from thermald_rl.control.limiter import memory
 from thermald_rl.control.limiter.chooser import Chooser
 from thermald_rl.control.limiter.feedback import Feedback
+from thermald_rl.control.limiter.foresight import Foresight
 from thermald_rl.control.limiter.heat import ANY, Bound, Heat, Loads
 from thermald_rl.control.limiter.model import ThermalModel
 from thermald_rl.control.parts import Context, PowerModel, Proposal, State
@@ -20,7 +21,7 @@ PERIOD_S, LONGEST_PERIOD_S = 0.1, 1.5
 FEARED_C_PER_S, HEAD_START_S = 27.0, 0.35
 SUDDEN_SLACK_C = 0.3  # how far past the limit such a load may get before it is seen
 RANK_S = 2.0
-OUTLOOK = 0
+HANDOVER_C = 1.5  # by which another sensor must be hotter for the report to speak of it
 
 
 class PredictiveLimiter:
@@ -31,8 +32,9 @@ class PredictiveLimiter:
         lanes: LaneFactory = InlineLane,
         *,
         modelled: bool = True,
+        forecast: bool = True,
     ) -> None:
-        """Without `modelled` the feedback law stays in charge, to measure what the model adds."""
+        """The switches exist to measure what the thermal model and the forecast add."""
         self._policies = machine.policies
         index_of = {policy.cpu: index for index, policy in enumerate(machine.policies)}
         sensors = [sensor for sensor in machine.sensors if sensor.controls and index_of]
@@ -42,6 +44,7 @@ class PredictiveLimiter:
         self._loads = Loads(machine.policies)
         self._feedback = [Feedback(near) for near in nears]
         self._model, self._modelled = ThermalModel(nears, lanes("thermal")), modelled
+        self._foresight = Foresight() if forecast else None
         self._chooser: Chooser | None = None
         self._ranked_s = self._unseen_s = 0.0
         self._hottest = 0
@@ -55,7 +58,9 @@ class PredictiveLimiter:
         if not known_c:  # the guard holds the caps, and then lowers them
             self._unseen_s = dt_s
             return Proposal(EMPTY, PERIOD_S if self._names else LONGEST_PERIOD_S)
-        self._unseen_s, self._hottest = 0.0, readings_c.index(max(known_c))
+        self._unseen_s, hottest_c, last_c = 0.0, max(known_c), readings_c[self._hottest]
+        if last_c is None or hottest_c > last_c + HANDOVER_C:
+            self._hottest = readings_c.index(hottest_c)
         chooser = self._ranked(sample.time_s, power)
         demand = self._loads.present(power, sample.util)
         caps = self._steps(context.ceiling_khz if context.dry_run else context.cap_khz)
@@ -64,15 +69,16 @@ class PredictiveLimiter:
             self._model.update(readings_c, drawn, dt_s)
         for feedback, reading_c in zip(self._feedback, readings_c, strict=True):
             feedback.update(reading_c, allowed, dt_s)
-        period_s = self._period_s(context.limit_c - max(known_c))
+        period_s = self._period_s(context.limit_c - hottest_c)
         bounds, sudden = self._bounds(readings_c, context.limit_c, chooser, allowed)
-        if OUTLOOK and period_s == PERIOD_S:
-            n = max(round(self._model.horizon_s / PERIOD_S), 1)
-            r = sum(power.outlook(min(n, 20))) / min(n, 20)
-            r = min(max(r, OUTLOOK), 1.2)
-            bounds = [Bound(b.near, b.total_c * r, b.spot_c * r, b.room_c) for b in bounds]
+        if self._foresight and period_s == PERIOD_S:
+            load = sum([heats[-1] for heats in demand.by_step])
+            ahead = round(self._model.horizon_s / PERIOD_S)
+            if (ratio := self._foresight.ratio(power, load, sample.time_s, ahead)) != 1:
+                bounds = [bound.scaled(ratio) for bound in bounds]
         ranges = list(zip(self._steps(context.floor_khz), self._steps(wanted_khz), strict=True))
-        steps = zip(self._policies, chooser.choose(demand, bounds, sudden, ranges, period_s), strict=True)
+        chosen = chooser.choose(demand, bounds, sudden, ranges, period_s)
+        steps = zip(self._policies, chosen, strict=True)
         return Proposal({policy.cpu: policy.steps_khz[step] for policy, step in steps}, period_s)
 
     def report(self) -> LimiterReport:
@@ -97,7 +103,9 @@ class PredictiveLimiter:
         return self._chooser
 
     def _steps(self, khz: Mapping[int, int]) -> list[int]:
-        return [bisect_left(p.steps_khz, khz[p.cpu], 0, len(p.steps_khz) - 1) for p in self._policies]
+        return [
+            bisect_left(p.steps_khz, khz[p.cpu], 0, len(p.steps_khz) - 1) for p in self._policies
+        ]
 
     def _period_s(self, spare_c: float) -> float:
         rate_c_per_s = max(FEARED_C_PER_S, self._model.fastest_c_per_s)

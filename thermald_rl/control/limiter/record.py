@@ -44,7 +44,9 @@ class Record:
             return None
         return ModelError(*(math.sqrt(x / self._weight) for x in (self._model, self._naive)))
 
-    def _score(self, readings_c: Sequence[float | None], outputs: Sequence[Sequence[float]]) -> None:
+    def _score(
+        self, readings_c: Sequence[float | None], outputs: Sequence[Sequence[float]]
+    ) -> None:
         share = MEMORY / len(readings_c)
         for sensor, (start_c, rest_c, drift_c_per_s) in enumerate(self._starts):
             reading_c, explained_c = readings_c[sensor], outputs[sensor][2]

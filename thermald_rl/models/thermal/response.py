@@ -10,12 +10,23 @@ import numpy as np
 
 from thermald_rl.models.solver import Vector
 from thermald_rl.models.thermal.aic import aic, smoothed_weights
-from thermald_rl.models.thermal.bank import POLES, READING, ROW_TAUS_S, SPOT, START, START_TAUS_S, TAUS_S, TOTAL
+from thermald_rl.models.thermal.bank import (
+    POLES,
+    READING,
+    ROW_TAUS_S,
+    SPOT,
+    START,
+    START_TAUS_S,
+    TAUS_S,
+    TOTAL,
+)
 
 # What is expected of any board, in °C at full heat, for each filter of the total and of the spot.
 # It decides only what the data leave open.
-PRIOR_C = np.array([0, 0, 0.2, 0.5, 1, 2, 3, 6, 20, 0, 0, 0.5, 1.5, 2, 2, 1, 0, 0, 0,0,0,0])
-PRIOR_SIGMA_C = np.array([0.5, 0.5, 1, 2, 4, 6, 10, 15, 40, 1, 1, 2, 4, 5, 5, 4, 3, 3, 8, 12, 20, 40])
+PRIOR_C = np.array([0, 0, 0.2, 0.5, 1, 2, 3, 6, 20, 0, 0, 0.5, 1.5, 2, 2, 1, 0, 0, 0, 0, 0, 0])
+PRIOR_SIGMA_C = np.array(
+    [0.5, 0.5, 1, 2, 4, 6, 10, 15, 40, 1, 1, 2, 4, 5, 5, 4, 3, 3, 8, 12, 20, 40]
+)
 LAGS_S = np.array([0.0, *TAUS_S[:5]])
 LEAST_NOISE_C = 0.1
 CORRELATED_ROWS = 2.0  # that tell as much as one independent row
