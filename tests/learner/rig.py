@@ -1,0 +1,122 @@
+"""A toy board that shares no code with the simulator: it runs at its cap, and frames take
+`share · ((1 − memory) · top / clock + memory)` of their period."""
+
+import math
+import random
+from dataclasses import dataclass, field
+
+from thermald_rl.control.learner.guided import GuidedLearner
+from thermald_rl.control.parts import Context
+from thermald_rl.records import Frame, Machine, Policy, Sample, Sensor
+from thermald_rl.settings import LearnerSettings
+
+TOP_KHZ = 2_000_000
+STEPS_KHZ = tuple(range(400_000, TOP_KHZ + 1, 100_000))
+ONE_POLICY = Machine((Policy((0, 1, 2, 3), STEPS_KHZ),), (Sensor("cpu"),))
+TWO_POLICIES = Machine((Policy((0, 1), STEPS_KHZ), Policy((2, 3), STEPS_KHZ)), (Sensor("cpu"),))
+
+
+@dataclass
+class App:
+    share: float  # of its period that a frame takes at the top step
+    memory: float = 0.0
+    fps: float = 30
+    cpu: int = 0
+    name: str = "player"
+    jitter: float = 0.02
+    key_every: int = 0  # such a frame is 1.6 times as heavy
+    timed: bool = True
+    batch_s: float = 0.0  # its reports wait for one another this long, as ffmpeg's do
+    late: list = field(default_factory=list)  # by frame
+    _start_s: float | None = None
+    _left: float = 0.0  # seconds at the top step
+    _due_s: float = 0.0
+    _unsent: int = 0
+    _sent_s: float = 0.0
+
+    def least_khz(self):
+        """The slowest clock at which a usual frame is on time."""
+        return TOP_KHZ * (1 - self.memory) / (1 / self.share - self.memory)
+
+    def run(self, now_s, end_s, khz, rng):
+        """Its reports, and the seconds that it was busy."""
+        stretch = (1 - self.memory) * TOP_KHZ / khz + self.memory
+        frames, busy_s = [], 0.0
+        while True:
+            if self._start_s is None:
+                self._due_s = max(self._due_s, now_s - 1 / self.fps)
+                now_s = max(now_s, self._due_s)
+                if now_s >= end_s:
+                    return frames, busy_s
+                key = self.key_every and len(self.late) % self.key_every == 0
+                weight = rng.lognormvariate(0, self.jitter) * (1.6 if key else 1)
+                self._start_s, self._left = now_s, weight * self.share / self.fps
+                self._due_s += 1 / self.fps
+            if now_s + self._left * stretch > end_s:
+                self._left -= (end_s - now_s) / stretch
+                return frames, busy_s + end_s - now_s
+            busy_s += self._left * stretch
+            now_s += self._left * stretch
+            frames += self._finish(now_s)
+
+    def _finish(self, now_s):
+        took_s, self._start_s = now_s - self._start_s, None
+        self.late.append(took_s * self.fps > 1)
+        self._unsent += 1
+        if now_s < self._sent_s + self.batch_s:
+            return []
+        count, self._unsent, self._sent_s = self._unsent, 0, now_s
+        busy_s = took_s if self.timed else None
+        return [Frame(now_s, self.name, 100 + self.cpu, self.fps, busy_s)] * count
+
+
+def context_of(machine, dt_s, cap_khz=None, reason=None, **fields):
+    top_khz = {policy.cpu: policy.steps_khz[-1] for policy in machine.policies}
+    floor_khz = {policy.cpu: policy.steps_khz[0] for policy in machine.policies}
+    reason = reason or dict.fromkeys(top_khz, "none")
+    context = Context(75.0, dt_s, floor_khz, top_khz, cap_khz or top_khz, reason, False)
+    return context._replace(**fields)
+
+
+class Rig:
+    def __init__(self, learner=None, machine=ONE_POLICY, seed=0, **settings):
+        self.learner = learner or GuidedLearner(machine, LearnerSettings(**settings))
+        self.machine, self.now_s, self.period_s = machine, 0.0, 0.1
+        self.wanted_khz = {policy.cpu: TOP_KHZ for policy in machine.policies}
+        self._rng = random.Random(seed)
+
+    def run(self, seconds, *apps, load=None, held=None, change=False, **fields):
+        """The first policy's cap after each sample.
+
+        `load` is unreported work by CPU, as a share of the top step. `held` is a layer or an
+        overrider, and the clock that it holds every policy to.
+        """
+        caps_khz, end_s = [], self.now_s + seconds
+        while self.now_s < end_s:
+            self._step(apps, load or {}, held, change and not caps_khz, fields)
+            caps_khz.append(self.wanted_khz[0])
+        return caps_khz
+
+    def _step(self, apps, load, held, change, fields):
+        holder, held_khz = held or (None, math.inf)
+        cap_khz = dict(self.wanted_khz)
+        reason = {cpu: "learner" if khz < TOP_KHZ else "none" for cpu, khz in cap_khz.items()}
+        ran_khz = {cpu: min(khz, held_khz) for cpu, khz in cap_khz.items()}
+        if holder in ("limiter", "guard"):
+            cap_khz, reason = ran_khz, dict.fromkeys(reason, holder)
+        elif holder:
+            fields = fields | {"overridden": dict.fromkeys(cap_khz, holder)}
+        khz = {cpu: ran_khz[policy.cpu] for policy in self.machine.policies for cpu in policy.cpus}
+        dt_s, frames = self.period_s, []
+        util = {cpu: min(1.0, load.get(cpu, 0.0) * TOP_KHZ / khz[cpu]) for cpu in khz}
+        for app in apps:
+            made, busy_s = app.run(self.now_s, self.now_s + dt_s, khz[app.cpu], self._rng)
+            frames += made
+            util[app.cpu] = min(1.0, util[app.cpu] + busy_s / dt_s)
+        self.now_s += dt_s
+        temp_c = {"cpu": 40 + 20 * ran_khz[0] / TOP_KHZ}
+        sample = Sample(self.now_s, temp_c, freq_khz=ran_khz, util=util, frames=tuple(frames))
+        context = context_of(self.machine, dt_s, cap_khz, reason, change=change)
+        proposal = self.learner.propose(sample._replace(**fields), context)
+        self.wanted_khz = {cpu: proposal.cap_khz.get(cpu, TOP_KHZ) for cpu in cap_khz}
+        self.period_s = proposal.period_s
