@@ -10,7 +10,7 @@ from thermald_rl.models.changes.windows import SIZE
 from tools import recordings
 from tools.bench_changes import cases, references
 from tools.data import ABSENT, have_data
-from tools.tables import header, row
+from tools.tables import header, print_chosen, row
 
 THRESHOLDS = (1.5, 2, 3, 4, 6, 8, 12, 16, 24)
 BOARDS = ("pi4", "odroid-xu3", "rk3588", "intel-laptop")
@@ -85,12 +85,7 @@ def speed() -> None:
         row(name, f"{cost_us:.0f}", f"{cost_us / ours_us:.1f}", *differences)
 
 
-TABLES = {table.__name__: table for table in (quality, false_alarms, own_actions, speed)}
-
 if __name__ == "__main__":
     if not have_data():
         sys.exit(ABSENT)
-    if unknown := set(sys.argv[1:]) - set(TABLES):
-        sys.exit(f"no table {unknown.pop()}: choose from {', '.join(TABLES)}")
-    for wanted in sys.argv[1:] or TABLES:
-        TABLES[wanted]()
+    print_chosen(quality, false_alarms, own_actions, speed)

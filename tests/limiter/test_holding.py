@@ -1,0 +1,143 @@
+"""The whole controller in closed loop, judged by the plant's true temperature."""
+
+import json
+from itertools import pairwise
+
+import pytest
+from scipy.optimize import brentq
+
+from fakesysfs.board import shipped_boards
+from fakesysfs.scenarios import make_scenario
+from thermald_rl.control.controller import Controller
+from thermald_rl.lab.closed_loop import run_controller, run_governor
+from thermald_rl.settings import PolicySettings, Settings
+from tools.bench_limiter.lumped import AMBIENT_C, IDLE_HEAT, Lumps, drive, machine_of
+from tools.bench_limiter.runs import Variant
+
+LIMIT_C = 60.0
+SETTINGS = Settings(limit_c=LIMIT_C)
+
+
+def held(lumps, duration_s=90, **how):
+    controller = Controller(machine_of(lumps), SETTINGS)
+    return controller, drive(lumps, controller, duration_s, **how)
+
+
+def peak_c(moments):
+    return max(moment.peak_c for moment in moments)
+
+
+def speed(moments):
+    first, last = moments[0], moments[-1]
+    return (last.work_s - first.work_s) / (last.time_s - first.time_s)
+
+
+@pytest.mark.parametrize("board", [*shipped_boards(), "random-300", "random-301", "random-302"])
+@pytest.mark.parametrize("workload", ["full", "idle-full"])
+def test_a_full_load_reaches_the_limit_and_stays_within_a_degree(board, workload):
+    scenario = make_scenario(board, workload, 3, 100)
+    limit_c = min(run_governor(scenario).scores.peak_c - 5, 70)
+    result = run_controller(scenario, Settings(limit_c=limit_c))
+    assert -1 < result.scores.peak_c - limit_c < 1
+    assert result.controller.report().last_fault is None
+
+
+@pytest.mark.parametrize(
+    "lumps",
+    [
+        Lumps(),
+        Lumps(steps=4, step_c=0.001),
+        Lumps(policies=3, noise_c=0.3, late_s=0.1),
+        Lumps(shows_util=False, shows_freq=False, refresh_s=0.25),
+        Lumps(start_c=55, lag_s=0.5, steps=40),
+    ],
+)
+def test_the_settled_speed_is_the_one_that_the_plant_s_equations_allow(lumps):
+    lumps = lumps._replace(sink_s=10)
+    _, moments = held(lumps)
+
+    def excess_c(share):
+        heat = IDLE_HEAT + (1 - IDLE_HEAT) * share**lumps.exponent
+        return AMBIENT_C + (lumps.die_c + lumps.sink_c) * heat - LIMIT_C
+
+    assert peak_c(moments) < LIMIT_C + 1
+    assert speed(moments[-300:]) == pytest.approx(brentq(excess_c, 0, 1), rel=0.04)
+
+
+def test_feedback_starts_and_the_model_takes_over_and_beats_no_change():
+    lumps = Lumps(step_c=0.1)
+    assert held(lumps, 0.05)[0].report().limiter.in_charge == "feedback"
+    controller, _ = held(lumps, load=lambda time_s: 1.0 if time_s % 7 < 4 else 0.1)
+    report = controller.report().limiter
+    assert report.in_charge == "model"
+    assert report.error_c.model < 0.3 * report.error_c.naive
+
+
+def test_feedback_takes_over_while_the_model_is_wrong():
+    lumps, in_charge = Lumps(step_c=0.1), {}
+    controller = Controller(machine_of(lumps), SETTINGS)
+
+    class Shifted:
+        def step(self, sample):
+            shift_c = 5.0 if sample.time_s > 40 else 0.0
+            temp_c = {"cpu": sample.temp_c["cpu"] + shift_c}
+            decision = controller.step(sample._replace(temp_c=temp_c))
+            in_charge[int(sample.time_s)] = controller.report().limiter.in_charge
+            return decision
+
+    moments = drive(lumps, Shifted(), 90)
+    assert [in_charge[time_s] for time_s in (38, 42, 88)] == ["model", "feedback", "model"]
+    assert peak_c(moments[-300:]) == pytest.approx(LIMIT_C - 5, abs=1)
+
+
+def test_feedback_alone_holds_the_limit():
+    lumps = Lumps()
+    controller = Variant(modelled=False)(machine_of(lumps), SETTINGS)
+    assert peak_c(drive(lumps, controller, 90)) == pytest.approx(LIMIT_C, abs=1)
+    assert controller.report().limiter.in_charge == "feedback"
+
+
+def test_short_bursts_run_at_full_speed():
+    _, moments = held(Lumps(), load=lambda time_s: float(time_s % 10 < 0.6))
+    assert {moment.decision.cap_khz[0] for moment in moments} == {1_800_000}
+
+
+def test_a_steady_load_does_not_hunt_between_distant_steps():
+    lumps = Lumps(sink_s=10, steps=15, noise_c=0.15)
+    caps_khz = [moment.decision.cap_khz[0] for moment in held(lumps)[1][-300:]]
+    assert max(abs(b - a) for a, b in pairwise(caps_khz)) <= 100_000
+    assert max(caps_khz) - min(caps_khz) <= 200_000
+
+
+def test_the_little_cluster_keeps_its_speed_since_it_does_more_work_for_a_degree():
+    decisions = []
+    scenario = make_scenario("rk3399", "full", 3, 100)
+    run_controller(scenario, SETTINGS, watch=lambda _, decision: decisions.append(decision))
+    little, big = (max(cluster.mv_by_khz) for cluster in scenario.board.clusters)
+    last = decisions[-1].cap_khz
+    assert last[0] / little > last[4] / big
+
+
+def test_a_floor_wins_over_the_limit():
+    lumps = Lumps(steps=15)
+    settings = Settings(limit_c=LIMIT_C, policies={0: PolicySettings(floor_khz=1_600_000)})
+    moments = drive(lumps, Controller(machine_of(lumps), settings), 60)
+    assert min(moment.decision.cap_khz[0] for moment in moments) == 1_600_000
+
+
+def test_later_samples_change_no_earlier_decision():
+    _, steady = held(Lumps(), 50)
+    _, cut = held(Lumps(), 50, load=lambda time_s: float(time_s < 40))
+    before = sum(moment.time_s <= 40 for moment in steady)
+    assert steady[:before] == cut[:before]
+    assert steady[-1].decision != cut[-1].decision
+
+
+def test_a_restart_trusts_the_saved_model_at_once():
+    lumps = Lumps()
+    state = json.loads(json.dumps(held(lumps)[0].dump()))
+    heir = Controller(machine_of(lumps), SETTINGS)
+    heir.load(state)
+    drive(lumps, heir, 0.05)
+    assert heir.report().limiter.in_charge == "model"
+    assert peak_c(drive(lumps, heir.successor(machine_of(lumps), SETTINGS), 60)) < LIMIT_C + 1
