@@ -70,12 +70,12 @@ class PredictiveLimiter:
         for feedback, reading_c in zip(self._feedback, readings_c, strict=True):
             feedback.update(reading_c, allowed, dt_s)
         period_s = self._period_s(context.limit_c - hottest_c)
-        bounds, sudden = self._bounds(readings_c, context.limit_c, chooser, allowed)
+        ratio = 1.0
         if self._foresight and period_s == PERIOD_S:
             load = sum([heats[-1] for heats in demand.by_step])
             ahead = round(self._model.horizon_s / PERIOD_S)
-            if (ratio := self._foresight.ratio(power, load, sample.time_s, ahead)) != 1:
-                bounds = [bound.scaled(ratio) for bound in bounds]
+            ratio = self._foresight.ratio(power, load, sample.time_s, ahead)
+        bounds, sudden = self._bounds(readings_c, context.limit_c, chooser, allowed, ratio)
         ranges = list(zip(self._steps(context.floor_khz), self._steps(wanted_khz), strict=True))
         chosen = chooser.choose(demand, bounds, sudden, ranges, period_s)
         steps = zip(self._policies, chosen, strict=True)
@@ -112,7 +112,12 @@ class PredictiveLimiter:
         return min(max(spare_c / rate_c_per_s - HEAD_START_S, PERIOD_S), LONGEST_PERIOD_S)
 
     def _bounds(
-        self, readings_c: Sequence[float | None], limit_c: float, chooser: Chooser, allowed: Heat
+        self,
+        readings_c: Sequence[float | None],
+        limit_c: float,
+        chooser: Chooser,
+        allowed: Heat,
+        ratio: float,
     ) -> tuple[list[Bound], list[Bound]]:
         """On the present load, and on a full one that starts before the next sample."""
         bounds, sudden, peak_c = [], [], limit_c + SUDDEN_SLACK_C
@@ -121,6 +126,7 @@ class PredictiveLimiter:
                 continue
             if self._model.trusted(sensor):
                 bound, jump = self._model.bounds(sensor, limit_c, peak_c)
+                bound = bound if ratio == 1 else bound.scaled(ratio)
             else:
                 feedback = self._feedback[sensor]
                 bound, jump = feedback.bounds(limit_c, peak_c, chooser.full_heat, chooser.reach)
