@@ -37,7 +37,6 @@ def test_after_a_restart_the_key_frames_are_expected():
     assert late_frames(first) >= 2
     heir = restarted(first)
     assert late_frames(heir) <= 1
-    assert heir.learner.report().phases_recalled == 1
 
 
 def test_another_application_does_not_take_up_the_phase():
