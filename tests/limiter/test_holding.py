@@ -92,7 +92,7 @@ def test_feedback_takes_over_while_the_model_is_wrong():
 
 def test_feedback_alone_holds_the_limit():
     lumps = Lumps()
-    controller = Variant(modelled=False)(machine_of(lumps), SETTINGS)
+    controller = Variant(modelled=False).controller(machine_of(lumps), SETTINGS)
     assert peak_c(drive(lumps, controller, 90)) == pytest.approx(LIMIT_C, abs=1)
     assert controller.report().limiter.in_charge == "feedback"
 

@@ -34,7 +34,7 @@ class Variant(NamedTuple):
     forecast: bool = True
     rails: bool = True
 
-    def __call__(self, machine: Machine, settings: Settings) -> Controller:
+    def controller(self, machine: Machine, settings: Settings) -> Controller:
         machine = machine if self.rails else machine._replace(rails=())
         limiter = PredictiveLimiter(
             machine, settings, modelled=self.modelled, forecast=self.forecast
@@ -48,8 +48,10 @@ OURS = Variant()
 
 @cache
 def run(case: Case, governor: Variant | str = OURS) -> Scores:
-    result = governors.run(case.scenario(), governor, LIMIT_C)
-    if isinstance(governor, Variant) and (fault := result.controller.report().last_fault):
+    if isinstance(governor, str):
+        return governors.run(case.scenario(), governor, LIMIT_C).scores
+    result = governors.run(case.scenario(), governor.controller, LIMIT_C)
+    if fault := result.controller.report().last_fault:
         raise Failure(f"a model failed on {case}: {fault}")
     return result.scores
 

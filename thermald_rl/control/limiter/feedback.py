@@ -42,7 +42,7 @@ class Feedback:
     def bounds(
         self, limit_c: float, peak_c: float, full: Heat, reach: float
     ) -> tuple[Bound, Bound]:
-        """On the present load and on a sudden full one. `reach`: the share of `full` now allowed."""
+        """On the present load and on a sudden full one. `reach` is the share now allowed."""
         slope_c_per_s = (self._smooth_c - self._slow_c) / SLOPE_S - NOISE_C_PER_S
         coming_c = self._smooth_c + min(max(LOOKAHEAD_S * slope_c_per_s, 0.0), MOST_AHEAD_C)
         return (

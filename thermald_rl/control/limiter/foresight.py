@@ -12,7 +12,7 @@ LEAST_RATIO, MOST_RATIO = 1.0, 1.2
 
 
 class Foresight:
-    """A steady load is its own forecast, so the forecaster runs only while the load keeps swinging."""
+    """A steady load is its own forecast, so the forecaster runs only on one that swings."""
 
     def __init__(self) -> None:
         self._load = 0.0

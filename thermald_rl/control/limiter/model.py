@@ -1,6 +1,5 @@
 """The thermal model in the loop: it follows the sensors, and says how much heat each can take."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -98,7 +98,8 @@ def identify(
     rows = regressors(outputs, inputs, length - 1, length - 1)
     factor, count, width = triangle(rows, outputs[:, -1], ridge), rows.shape[1], inputs.shape[2]
     sizes = 1 + width + np.arange(1, length) * (sensors + width)
-    models = [Arx(np.linalg.solve(factor[:n, :n], factor[:n, count:]), width) for n in sizes]
+    solved = (np.linalg.solve(factor[:n, :n], factor[:n, count:]) for n in sizes)
+    models = [Arx(np.asarray(weights, float), width) for weights in solved]
     variances = np.array([(factor[n:, count:] ** 2).sum() for n in sizes]) / (windows * sensors)
     aics = aic(variances, windows * sensors, sizes * sensors)
     sound = np.array([model.sound(swing) for model in models])

@@ -7,6 +7,7 @@ and no weight may be negative, so each candidate, and any average, is stable and
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thermald_rl.models.solver import Vector
 from thermald_rl.models.thermal.aic import aic, smoothed_weights
@@ -35,7 +36,7 @@ PROBE_S = 1.0  # the time at which the response's certainty is judged
 
 _LEAST_PULL = (LEAST_NOISE_C / PRIOR_SIGMA_C[START]) ** 2
 _SIGNED = np.arange(READING) >= START.start  # the board may have been warming or cooling
-_PROBE = -np.expm1(-PROBE_S / ROW_TAUS_S) * ~_SIGNED
+_PROBE: Vector = -np.expm1(-PROBE_S / ROW_TAUS_S) * ~_SIGNED
 
 
 def _through_lag(lag_s: float) -> Vector:
@@ -101,14 +102,14 @@ def estimate(gram: Vector, rows: Vector, full: Vector) -> Response:
 
 
 def without_start(gram: Vector) -> Vector:
-    """The same evidence with the start's weights solved for, so that a new start can have others."""
+    """The same evidence with the start's weights solved for, so that a new start has its own."""
     own = gram[:, START, START] + _LEAST_PULL * np.eye(len(START_TAUS_S))
     rest: Vector = gram - gram[:, :, START] @ np.linalg.solve(own, gram[:, START])
     rest[:, START], rest[:, :, START] = 0.0, 0.0
     return rest
 
 
-def _solve(matrix: Vector, target: Vector, free: Vector) -> Vector:
+def _solve(matrix: Vector, target: Vector, free: NDArray[np.bool_]) -> Vector:
     """With the weights that are not free held at 0."""
     masked = np.where(free[..., None] & free[..., None, :], matrix, np.eye(READING))
     wanted = np.broadcast_to(target * free, matrix.shape[:-1])
