@@ -27,7 +27,7 @@ def test_a_returning_phase_is_recalled_and_settles_within_30_frames():
     assert rig.learner.report()[3:5] == (2, 1)
 
 
-def test_after_a_restart_the_key_frames_are_expected():
+def test_after_a_restart_the_phase_is_recalled_and_its_key_frames_are_expected():
     def late_frames(rig):
         app = App(0.4, key_every=30)
         rig.run(10, app)
@@ -37,6 +37,7 @@ def test_after_a_restart_the_key_frames_are_expected():
     assert late_frames(first) >= 2
     heir = restarted(first)
     assert late_frames(heir) <= 1
+    assert heir.learner.report()[3:5] == (1, 1)
 
 
 def test_another_application_does_not_take_up_the_phase():

@@ -14,8 +14,6 @@ VERSION = 1
 MAX_APPLICATIONS = 16
 MAX_PHASES = 8  # of one application on one kind of policy
 MATCH_DEVIATIONS = 2.0
-# In slowness. Frames at a much faster clock than a phase's own would fit several phases.
-REACH = 0.1
 LEVEL_VARIANCE = 0.025**2  # between two visits to one phase
 MAX_NUMBER = 1e12
 
@@ -41,8 +39,6 @@ class Remembered(msgspec.Struct):
     def _find(self, time: float, slowness: float, variance: float) -> int | None:
         best, least = None, MATCH_DEVIATIONS
         for index, phase in enumerate(self.phases):
-            if phase.model.anchor - slowness > REACH:
-                continue
             deviation = sqrt(variance + LEVEL_VARIANCE + phase.model.doubt(slowness))
             distance = abs(time - phase.model.expect(slowness)) / deviation
             if distance < least:

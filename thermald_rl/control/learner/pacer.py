@@ -168,17 +168,20 @@ class Pacer:
                 phase.tail, phase.tail_frames, self._inherited_noise = [], 0, 0.0
 
     def _settle(self, phase: Phase) -> None:
-        """Seen at its own speed, a phase may prove to be a known one after all."""
+        """Seen near its own speed, a phase may prove to be a known one after all."""
         model = phase.model
-        known = None if self._recalled else self._recall(model.level, model.anchor, 0.0)
-        if known is not None:
-            phase.frames = known.frames
+        if not self._recalled:
+            known = self._recall(model.level, model.anchor, model.level_variance)
+            if known is not None:
+                self.phase = known
         self.remember()
 
     def _recall(self, time: float, slowness: float, variance: float) -> Phase | None:
         known = self._past.take(time, slowness, variance) if self.trusted else None
         self._recalled = known is not None
-        self._tally.recalled += self._recalled
+        if known is not None:
+            self._tally.recalled += 1
+            known.model.level_variance += LEVEL_VARIANCE
         return known
 
     def _begin(self, run: list[Seen]) -> None:
@@ -192,7 +195,6 @@ class Pacer:
         variance = 1.5 * noise / len(latest)
         phase = self._recall(time, slowness, variance)
         if phase is not None:
-            phase.model.level_variance += LEVEL_VARIANCE
             for seen in latest:
                 phase.model.update(seen.time, seen.slowness)
         else:

@@ -17,6 +17,8 @@ OVERDUE_PERIODS = 2.5
 OVERDUE_WAITS = 1.5
 IDLE_TICKS_S = 0.02  # of idleness that /proc/stat is sure to show
 MAX_TICK_PATIENCE_S = 0.38
+# For each block. The governor's noise stays in the model for a while after the cap has bound.
+UNUSED_FADE = 0.85
 
 
 class Stream:
@@ -72,7 +74,7 @@ class Stream:
             self.remember()
             self.timing = Timing(self._new_pacer(application.name, footprint.home))
         load = others.loads[footprint.lead.cpu]
-        self._unused = load.unused
+        self._unused = max(load.unused, UNUSED_FADE * self._unused)
         if not timed:
             util = load.busiest if footprint.seen else 0.0
             self._rate.plan(now_s, footprint.speed(load.khz), util, self._obeyed)
