@@ -110,6 +110,13 @@ def test_a_thread_that_outgrows_its_little_core_is_freed_at_once():
     assert board.run(1) == {}
 
 
+def test_a_move_to_a_little_core_is_void_once_the_load_has_grown():
+    board = Board({1: Task(150)})
+    assert board.run(10) == {1: LITTLE}
+    board.tasks[1].demand = 350  # it still fits
+    assert board.run(4) == {}
+
+
 def test_busy_threads_that_share_a_core_are_parted():
     board = Board({1: Task(2000), 2: Task(2000)}, reports=False)
     assert sorted(map(sorted, board.run(20).values())) == [[2], [3]]

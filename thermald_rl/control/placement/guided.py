@@ -18,7 +18,8 @@ WORTH_KEEPING = 0.01  # and that it must show
 LATE_SLACK = 0.02  # of frames: more than this later, and a move has harmed
 FIRST_PAUSE_S = 10.0  # after a move is backed out; it doubles each time
 MAX_PAUSE_S = 600.0
-MISFIT_FRAMES = 2  # late in a row
+MISFIT_FRAMES = 20  # two late frames this close show that a small core is too small
+STALE_RATIO = 1.2  # of the load that a move was judged at, past which the verdict is void
 
 
 class Trial(NamedTuple):
@@ -30,6 +31,8 @@ class Trial(NamedTuple):
 class GuidedPlacer:
     def __init__(self, machine: Machine) -> None:
         self._machine = machine
+        top = max((policy.capacity for policy in machine.policies), default=0)
+        self._largest = {cpu for p in machine.policies if p.capacity == top for cpu in p.cpus}
         self._pins = Pins()
         self._pids: set[int] = set()
         self._window: Window | None = None
@@ -37,7 +40,8 @@ class GuidedPlacer:
         self._trial: Trial | None = None
         self._pause_s = FIRST_PAUSE_S
         self._resume_s = -inf
-        self._late_run = 0
+        self._judged_work = 0.0
+        self._on_time = MISFIT_FRAMES  # frames in a row
 
     def place(self, sample: Sample, context: Context) -> Changes:
         pins = self._pins
@@ -52,7 +56,7 @@ class GuidedPlacer:
             pins.follow(sample.threads)
             self._pids = {thread.pid for thread in pins.threads.values()}
             self._on_listing(sample, context)
-        if pins.masks and self._misfit(frames, context):
+        if pins.masks and self._misfit(frames):
             self._move({})
             if self._trial is not None:
                 self._give_up(sample.time_s)
@@ -83,6 +87,9 @@ class GuidedPlacer:
         pins.set({task.tid: pins.masks[task.tid] for task in tasks if task.tid in pins.masks})
         if not tasks:
             return
+        if self._holds_down() and window.work > STALE_RATIO * self._judged_work:
+            self._move({})
+            return
         now = {task.tid: pins.threads[task.tid].cpu for task in tasks}
         cpus = plan(tasks, cores)
         for_speed = _output(tasks, cores, cpus) > (1 + WORTH_TRYING) * _output(tasks, cores, now)
@@ -99,29 +106,26 @@ class GuidedPlacer:
 
     def _judge(self, trial: Trial, after: Window, now_s: float) -> None:
         if _helped(trial, after):
-            self._trial, self._pause_s = None, FIRST_PAUSE_S
+            self._trial, self._pause_s, self._judged_work = None, FIRST_PAUSE_S, after.work
         else:
             self._move(trial.masks)
             self._give_up(now_s)
 
-    def _misfit(self, frames: list[Frame], context: Context) -> bool:
-        """Whether frames run late with no speed left to give where the threads are held."""
+    def _misfit(self, frames: list[Frame]) -> bool:
+        """Whether frames run late while threads are kept off the largest cores."""
+        misfit = False
         for frame in frames:
             late = frame.busy_s is not None and frame.busy_s * frame.target_fps > 1
-            self._late_run = self._late_run + 1 if late else 0
-        if self._late_run < MISFIT_FRAMES or (self._trial and self._trial.for_speed):
-            return False
-        held = frozenset().union(*self._pins.masks.values())
-        top = max(policy.capacity for policy in self._machine.policies)
-        return any(
-            policy.capacity < top and context.reason[policy.cpu] != "learner"
-            for policy in self._machine.policies
-            if not held.isdisjoint(policy.cpus)
-        )
+            misfit |= late and self._on_time < MISFIT_FRAMES
+            self._on_time = 0 if late else self._on_time + 1
+        return misfit and self._holds_down() and not (self._trial and self._trial.for_speed)
+
+    def _holds_down(self) -> bool:
+        return any(mask.isdisjoint(self._largest) for mask in self._pins.masks.values())
 
     def _move(self, masks: Masks) -> None:
         self._pins.set(masks)
-        self._window, self._settling, self._late_run = None, SETTLE_LISTINGS, 0
+        self._window, self._settling, self._on_time = None, SETTLE_LISTINGS, MISFIT_FRAMES
 
     def _give_up(self, now_s: float) -> None:
         self._trial = None

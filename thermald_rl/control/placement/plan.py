@@ -9,6 +9,10 @@ from typing import NamedTuple
 
 from thermald_rl.models.voltage import assumed_volts
 
+# Energy per unit of work grows with a core's capacity to about this power. The device trees give
+# 0 for the RK3588, 0.6 for the Exynos 5422 and 0.7 for the RK3399.
+SIZE_EXPONENT = 0.5
+
 
 class Core(NamedTuple):
     cpu: int
@@ -24,12 +28,8 @@ class Task(NamedTuple):
 
 
 def heat(demand: float, speed: float, capacity: float) -> float:
-    """Relative, of work done at `speed` (a share of the top step) on a core of `capacity`.
-
-    Energy per unit of work is taken to grow with capacity, as it roughly does in the RK3399's and
-    RK3588's energy models.
-    """
-    return demand * assumed_volts(min(speed, 1.0), 1.0) ** 2 * capacity
+    """Relative, of work done at `speed` (a share of the top step) on a core of `capacity`."""
+    return demand * assumed_volts(min(speed, 1.0), 1.0) ** 2 * capacity**SIZE_EXPONENT
 
 
 def total_heat(tasks: Iterable[Task], cores: Mapping[int, Core], cpus: Mapping[int, int]) -> float:
