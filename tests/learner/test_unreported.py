@@ -29,6 +29,14 @@ def test_bursts_are_not_capped(rig_for):
         assert set(caps_khz + rig.run(rng.uniform(1, 4), load={0: 0.05})) == {TOP_KHZ}
 
 
+def test_the_trickle_between_bursts_is_not_capped(rig_for):
+    rig = rig_for()
+    rig.run(2, load={0: 0.2})
+    for _ in range(5):
+        assert set(rig.run(1.5, load={0: 0.8}) + rig.run(15, load={0: 0.2})) == {TOP_KHZ}
+    assert rig.run(20, load={0: 0.2})[-1] < TOP_KHZ
+
+
 def test_a_steady_load_keeps_a_fifth_to_spare_and_is_freed_when_it_saturates(rig_for):
     rig = rig_for()
     assert rig.run(20, load={0: 0.1, 1: 0.42})[-1] == 1_100_000  # 840 MHz / 0.8

@@ -14,6 +14,10 @@ STEADY_SPREAD = 0.2  # of those blocks, as a share of their mean
 TICK_UTIL = 0.02  # one tick in a block
 # Each time that a load outgrows its cap it is left alone for twice as long, up to this.
 MAX_WAIT_BLOCKS = 128
+# The trickle between a server's bursts looks steady, but the next burst would meet its cap.
+BURST_RATIO = 2.0
+BURST_UTIL = 0.5
+LULL_BLOCKS = 60  # after a burst, in which no load counts as steady
 
 Kind = Literal["idle", "bursty", "steady", "saturated"]
 
@@ -32,12 +36,15 @@ class Headroom:
         self._blocks = 0
         self._resume_block = 0
         self._wait_blocks = STEADY_BLOCKS
+        self._lull_ends_block = 0
 
     def judge(self, util: float, khz: float, obeyed: bool) -> None:
         """Take in a block in which unreported work filled `util` of a CPU capped at `khz`."""
         self._blocks += 1
         self._utils.append(util)
         self._used_khz.append(util * khz if util >= IDLE_UTIL else 0.0)
+        if max(self._utils) > max(BURST_UTIL, BURST_RATIO * max(self._utils[0], util)):
+            self._lull_ends_block = self._blocks + LULL_BLOCKS
         if util >= CROWDED_UTIL:
             self._saturate(khz)
             return
@@ -72,7 +79,8 @@ class Headroom:
         spread = STEADY_SPREAD * sum(utils) / len(utils) + TICK_UTIL
         even = min(utils) >= IDLE_UTIL / 2 and max(utils) - min(utils) <= spread
         self._uneven_blocks = 0 if even else self._uneven_blocks + 1
-        if even and len(utils) == STEADY_BLOCKS and self._blocks >= self._resume_block and obeyed:
+        waited = self._blocks >= max(self._resume_block, self._lull_ends_block)
+        if even and len(utils) == STEADY_BLOCKS and waited and obeyed:
             # All of the work is taken to scale, so the headroom is at least as planned.
             step = self._clock.step_for(khz * max(utils) / HEADROOM_UTIL)
             if step != self.step:
