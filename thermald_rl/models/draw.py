@@ -15,7 +15,9 @@ STATIC, INTENSITY, SHAPE = 0, 1, slice(2, None)
 
 STATIC_SHARE = 0.1  # of the draw at full load, until more is known
 LEAST_INTENSITY = 0.2  # of the static part: at 0, no change of speed would count as a lesson
-KIND_SIGMA = 0.5  # how wrong the weight of one kind of core may be
+# How wrong the weight of one kind of core may be. With more, a kind that is never slowed can come
+# to look free, and then it is never slowed.
+KIND_SIGMA = 0.2
 SHAPE_SIGMA = 0.4  # how wrong the shape may be at the lowest speed, against the highest
 SHAPE_RANGE = (0.1, 10.0)
 SHAPE_KEEP = 0.9995  # at each change of speed; it follows heat and age
