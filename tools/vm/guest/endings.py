@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -11,6 +12,20 @@ from tools.vm.guest.board import BIG, LITTLE, TOP_KHZ, wait_for
 
 CEILING_KHZ = 1608000
 OWN_CPUS = {0, 2, 3}
+
+
+def _moved_process() -> int:
+    """A light load on a big core. If the kernel takes it to a little one first, try another."""
+    for _ in range(8):
+        (process,) = board.start_load([2], "potter")
+        time.sleep(1)  # a sleeping thread moves only when it wakes
+        os.sched_setaffinity(process.pid, OWN_CPUS)
+        for _ in range(75):
+            time.sleep(0.2)
+            if os.sched_getaffinity(process.pid) != OWN_CPUS:
+                return process.pid
+        board.stop_load([process])
+    raise AssertionError("no thread was moved")
 
 
 @contextmanager
@@ -22,14 +37,9 @@ def _capped_and_pinned(start: Callable[[], object]) -> Iterator[None]:
     wait_for("the ceiling", lambda: board.cap_khz(BIG) == CEILING_KHZ)
     board.policy_file(BIG, "scaling_governor").write_text("performance")
     start()
-    pid = board.start_load([2], "potter")[0].pid
-    os.sched_setaffinity(pid, OWN_CPUS)
     board.start_load([3])
-    wait_for(
-        "a cap and a move",
-        lambda: board.cap_khz(BIG) < CEILING_KHZ and os.sched_getaffinity(pid) != OWN_CPUS,
-        200,
-    )
+    pid = _moved_process()
+    wait_for("a cap", lambda: board.cap_khz(BIG) < CEILING_KHZ)
     yield
     service.wait_until_ended()
     wait_for("the first caps", lambda: board.caps_khz() == TOP_KHZ | {BIG: CEILING_KHZ}, 5)
