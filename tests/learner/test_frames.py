@@ -106,7 +106,7 @@ def test_the_cap_lifts_when_the_reports_stop():
 @pytest.mark.parametrize("batch_s", [0.0, 0.5])
 def test_without_busy_times_it_keeps_the_rate_at_a_lower_speed(batch_s):
     rig, app = Rig(), App(0.4, timed=False, batch_s=batch_s)
-    assert median(rig.run(40, app)[-100:]) <= 1.5 * app.least_khz()
+    assert median(rig.run(40, app)[-100:]) <= 1.25 * app.least_khz()
     app.share = 0.8
     assert median(rig.run(20, app)[-100:]) >= app.least_khz()
     assert len(app.late) >= 0.98 * 30 * rig.now_s

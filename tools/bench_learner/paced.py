@@ -46,6 +46,7 @@ ABLATIONS = {
     "The prior alone": Variant(Switches(*[False] * len(Switches._fields)), detector=False),
     "With placement": Variant(place=True),
     "Without `busy`": Variant(timed=False),
+    "Without `busy`, twice a second, as ffmpeg reports": Variant(timed=False, batch_s=0.5),
     "As published": PUBLISHED,
     "As published, for cycling": Variant(learner=LearnerSettings("published", "cycling")),
 }

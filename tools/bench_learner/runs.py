@@ -13,7 +13,7 @@ from thermald_rl.records import Decision, Sample
 from thermald_rl.settings import Settings
 from tools.bench_learner.cases import Case, scenario_of
 from tools.bench_learner.phases import Step, Visit, visits
-from tools.bench_learner.variants import Variant
+from tools.bench_learner.variants import Editor, Variant
 
 Governor = str | Variant  # a name is one that `thermald-rl compare` knows, at the default limit
 STOCK, ORACLE, RULE = "ondemand", "phase-oracle", "frame-rule"
@@ -49,7 +49,7 @@ def play(case: Case, variant: Variant, watch: Watch) -> Result:
     scenario = scenario_of(case)
     names = (a.name for a in scenario.workload.applications if a.target_fps and variant.place)
     settings = Settings(place=tuple(names))
-    return run_controller(scenario, settings, variant.controller, edit=variant.edit, watch=watch)
+    return run_controller(scenario, settings, variant.controller, edit=Editor(variant), watch=watch)
 
 
 def mean(cases: Sequence[Case], governor: Governor, score: str) -> float:

@@ -17,6 +17,8 @@ SPARE_PACE = 1.06  # which is given this rate
 MAX_UTIL, MIN_UTIL = 0.9, 0.72
 UTIL_PER_UNEVENNESS = 2.2
 UNEVENNESS_GAMMA = 0.02
+BATCH_PERIODS = 3.0
+BATCH_UNEVENNESS = 0.055
 UTIL_SLACK = 0.04  # over the aim, before the speed is raised
 STRIDE = 0.75  # the most that a block lowers the speed by
 BLIND_STRIDE = 0.85  # with no utilisation to go by
@@ -45,8 +47,11 @@ class Rate:
         if not count:
             return
         periods = (last.time_s - self._arrived_s) * last.target_fps
+        # Frames that come in a batch hide their own waits, and are taken to be fairly even.
+        batched = self._jitter() > BATCH_PERIODS
         for frame in application.new[-MAX_FRAMES:]:
-            error = min(1.0, abs((frame.time_s - self._arrived_s) * last.target_fps - 1))
+            wait = (frame.time_s - self._arrived_s) * last.target_fps
+            error = BATCH_UNEVENNESS if batched else min(1.0, abs(wait - 1))
             self._unevenness += UNEVENNESS_GAMMA * (error - self._unevenness)
             self._arrived_s = frame.time_s
         deficit = periods * (1 - RATE_TOLERANCE) - count
