@@ -13,7 +13,7 @@ from fakesysfs.workloads import DURATION_S, PHASE_S, make_workload
 from thermald_rl.lab.simulate.recorded import load_of
 from tools import recordings
 
-# The learner's constants were chosen on the tuning boards, with seeds under 100.
+# The constants were chosen on the tuning boards and on random ones, with seeds under 100.
 TUNING_BOARDS = ("pi4", "odroid-xu3", "intel-laptop")
 BOARDS = ("jetson-nano", "rk3399", "rk3588")
 SEEDS = (100, 101, 102)
