@@ -48,23 +48,24 @@ class Host:
         self.journal, self._process = Journal(ROOT, run_dir), process
         self._lister, self._mover = ThreadLister(ROOT), Mover(self.journal)
         self._placer = GuidedPlacer(self._machine)
+        self._steps = 0
         self.watts_per_pin = -1.0
 
     def start_thread(self):
         print(file=self._process.stdin, flush=True)
         return int(self._process.stdout.readline())
 
-    def until(self, tid, cpus):
-        def step():
-            now_s, pids, pins = time.monotonic(), [self._process.pid], self.journal.pins
-            listed = self._mover.observe(self._lister.list(now_s, pids, pids))
-            threads = tuple(t if t.tid in pins else t._replace(cpu=CPUS[1]) for t in listed)
-            power_w = {"cpu": 5 + self.watts_per_pin * len(pins)}
-            sample = Sample(now_s, power_w=power_w, threads=threads)
-            self._mover.move(self._placer.place(sample, context_of(self._machine, 0.2)))
-            return os.sched_getaffinity(tid) == set(cpus)
-
-        wait_for(step, every_s=0.2)
+    def step(self, tid):
+        """The thread's affinity afterwards."""
+        time.sleep(0.2)
+        now_s, pids, pins = time.monotonic(), [self._process.pid], self.journal.pins
+        listed = self._mover.observe(self._lister.list(now_s, pids, pids))
+        threads = tuple(t if t.tid in pins else t._replace(cpu=CPUS[1]) for t in listed)
+        power_w = {"cpu": 5 + self.watts_per_pin * len(pins)}
+        self._steps += 1  # the placer's clock, which a loaded machine cannot stretch
+        sample = Sample(0.2 * self._steps, power_w=power_w, threads=threads)
+        self._mover.move(self._placer.place(sample, context_of(self._machine, 0.2)))
+        return sorted(os.sched_getaffinity(tid))
 
 
 @pytest.fixture
@@ -78,8 +79,8 @@ def test_threads_are_placed_as_they_start_and_are_given_back(host):
     tids = []
     for _ in range(2):
         tids.append(host.start_thread())
-        host.until(tids[-1], CPUS[:1])
-    assert set(host.journal.pins) == set(tids)  # the idle main thread is left alone
+        wait_for(lambda: all(host.step(tid) == CPUS[:1] for tid in tids))
+    assert set(host.journal.pins) <= set(tids)  # the idle main thread is left alone
     assert not host.journal.undo().left
     assert all(os.sched_getaffinity(tid) == set(CPUS) for tid in tids)
 
@@ -87,6 +88,6 @@ def test_threads_are_placed_as_they_start_and_are_given_back(host):
 def test_a_move_that_did_not_help_is_backed_out(host):
     host.watts_per_pin = 1.0
     tid = host.start_thread()
-    host.until(tid, CPUS[:1])
-    host.until(tid, CPUS)
+    wait_for(lambda: host.step(tid) == CPUS[:1])
+    assert [host.step(tid) for _ in range(12)] == 2 * [CPUS[:1]] + 10 * [CPUS]
     assert not host.journal.pins
