@@ -100,11 +100,11 @@ def _row(name: str, result: dict[str, Any], agreement: str = "") -> None:
     )
 
 
-def print_table(share: Path) -> None:
+def print_table(races: dict[str, Path]) -> None:
     header("Governor", "Peak °C", "Settled °C", "Time over", "Mean MHz", "Speed", "Same decisions")
     for name, laws in SIMULATED.items():
-        if (path := share / f"race-{name}.json").exists():
-            real = json.loads(path.read_text())
+        if name in races:
+            real = json.loads(races[name].read_text())
             _row(f"{name}, real kernel", real)
             for label, make in laws.items():
                 _row(f"{name}, {label}", _simulate(make()), _agreement(make(), real["polls"]))

@@ -29,7 +29,7 @@ class Task(NamedTuple):
 
 def heat(demand: float, speed: float, capacity: float) -> float:
     """Relative, of work done at `speed` (a share of the top step) on a core of `capacity`."""
-    return demand * assumed_volts(min(speed, 1.0), 1.0) ** 2 * capacity**SIZE_EXPONENT
+    return float(demand * assumed_volts(min(speed, 1.0), 1.0) ** 2 * capacity**SIZE_EXPONENT)
 
 
 def total_heat(tasks: Iterable[Task], cores: Mapping[int, Core], cpus: Mapping[int, int]) -> float:
