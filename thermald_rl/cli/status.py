@@ -113,7 +113,9 @@ def _summary(now: dict[str, Any]) -> Iterator[str]:
         holder = f"; {_IN_CHARGE[now['in_charge']]} is in charge" if now["policies"] else ""
     yield f"Limit: {now['limit_c']:g} °C{holder}"
     busy = number(now["util"], ".0%", "not known")
-    yield f"Load: {busy} ({now['situation']}); workload changes: {now['changes']}"
+    # "idle" also stands for bursts, and for a load that no learner watches.
+    kind = "" if now["situation"] == "idle" else f" ({now['situation']})"
+    yield f"Load: {busy}{kind}; workload changes: {now['changes']}"
     if now["listen"]:
         yield f"Metrics: http://{printable(now['listen'])}/metrics"
 
