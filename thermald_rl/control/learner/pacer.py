@@ -17,7 +17,7 @@ FIRST_FRAMES = 3  # at full speed, to see what an application is like
 FIRST_NOISE = 0.08
 LEVEL_FRAMES = 5  # the latest of a run, which give the new phase's level
 INHERITED_NOISE_FRAMES = 12
-SETTLED_FRAMES = 24  # after which a phase is near its own speed, and can be stored
+SETTLED_FRAMES = 24  # after which a phase is near its own speed, and can be recognised or stored
 KNOWN_FRAMES = 100
 CHORE_FRAMES = 50  # between bouts of housekeeping
 KEY_DEVIATIONS = 2.0
@@ -51,6 +51,7 @@ class Pacer:
         self.step = clock.top
         self.rise, self._fall = Run(), Run()  # towards a heavier phase, and a lighter one
         self._age = 0  # trusted frames in a row, in this phase
+        self._recalled = False
         self._inherited_noise = 0.0
 
     @property
@@ -160,11 +161,28 @@ class Pacer:
             phase.pay(slowness, time > 0)
             self._tally.updates += 1
         if self._age == SETTLED_FRAMES:
-            self.remember()
+            self._settle(phase)
         elif self._age % CHORE_FRAMES == 0:
             phase.fade(CHORE_FRAMES)
             if phase.model.noise_variance < QUIETER**2 * self._inherited_noise:
                 phase.tail, phase.tail_frames, self._inherited_noise = [], 0, 0.0
+
+    def _settle(self, phase: Phase) -> None:
+        """Seen near its own speed, a phase may prove to be a known one after all."""
+        model = phase.model
+        if not self._recalled:
+            known = self._recall(model.level, model.anchor, model.level_variance)
+            if known is not None:
+                self.phase = known
+        self.remember()
+
+    def _recall(self, time: float, slowness: float, variance: float) -> Phase | None:
+        known = self._past.take(time, slowness, variance) if self.trusted else None
+        self._recalled = known is not None
+        if known is not None:
+            self._tally.recalled += 1
+            known.model.level_variance += LEVEL_VARIANCE
+        return known
 
     def _begin(self, run: list[Seen]) -> None:
         """Start the phase that `run` belongs to: a known one, or a new one like the last."""
@@ -175,10 +193,8 @@ class Pacer:
         time = median(seen.time + scaling * (slowness - seen.slowness) for seen in latest)
         noise = last.model.noise_variance if last else FIRST_NOISE**2
         variance = 1.5 * noise / len(latest)
-        phase = self._past.take(time, slowness, variance) if self.trusted else None
+        phase = self._recall(time, slowness, variance)
         if phase is not None:
-            self._tally.recalled += 1
-            phase.model.level_variance += LEVEL_VARIANCE
             for seen in latest:
                 phase.model.update(seen.time, seen.slowness)
         else:

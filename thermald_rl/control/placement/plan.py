@@ -4,7 +4,7 @@ Demand and capacity share a unit: the board's fastest core at its top step has 1
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from math import inf
+from math import inf, pow
 from typing import NamedTuple
 
 from thermald_rl.models.voltage import assumed_volts
@@ -29,7 +29,7 @@ class Task(NamedTuple):
 
 def heat(demand: float, speed: float, capacity: float) -> float:
     """Relative, of work done at `speed` (a share of the top step) on a core of `capacity`."""
-    return float(demand * assumed_volts(min(speed, 1.0), 1.0) ** 2 * capacity**SIZE_EXPONENT)
+    return float(demand * assumed_volts(min(speed, 1.0), 1.0) ** 2 * pow(capacity, SIZE_EXPONENT))
 
 
 def total_heat(tasks: Iterable[Task], cores: Mapping[int, Core], cpus: Mapping[int, int]) -> float:
