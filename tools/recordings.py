@@ -54,10 +54,6 @@ def names(group: str) -> list[str]:
     return [f"{group}/{file.stem}" for file in sorted(TRACES.glob(_PATTERNS[group]))]
 
 
-def all_names() -> list[str]:
-    return [name for group in _PATTERNS for name in names(group)]
-
-
 def path(name: str) -> Path:
     group, _, run = name.partition("/")
     for file in TRACES.glob(_PATTERNS[group]):

@@ -13,6 +13,7 @@ from thermald_rl.lab.closed_loop import run_controller, run_governor
 from thermald_rl.settings import PolicySettings, Settings
 from tools.bench_limiter.lumped import AMBIENT_C, IDLE_HEAT, Lumps, drive, machine_of
 from tools.bench_limiter.runs import Variant
+from tools.faults import Faults
 
 LIMIT_C = 60.0
 SETTINGS = Settings(limit_c=LIMIT_C)
@@ -141,3 +142,11 @@ def test_a_restart_trusts_the_saved_model_at_once():
     drive(lumps, heir, 0.05)
     assert heir.report().limiter.in_charge == "model"
     assert peak_c(drive(lumps, heir.successor(machine_of(lumps), SETTINGS), 60)) < LIMIT_C + 1
+
+
+@pytest.mark.parametrize("kind", ["sensors_lost", "power_junk"])
+def test_the_fiercest_board_stays_at_its_limit_through_frequent_faults(kind):
+    faults = Faults(1)
+    faults.KINDS = (kind,)
+    scenario = make_scenario("odroid-xu3", "bursts", 1, 120)
+    assert run_controller(scenario, Settings(limit_c=70), edit=faults).scores.peak_c < 72

@@ -41,10 +41,6 @@ class Actuator:
         return {cpu: lever.foreign_writes for cpu, lever in self._levers.items()}
 
     @property
-    def effective_khz(self) -> dict[int, int]:
-        return {cpu: khz for cpu, lever in self._levers.items() if (khz := lever.file.khz)}
-
-    @property
     def write_errors(self) -> int:
         moves = self._mover.errors if self._mover else 0
         return moves + sum(lever.write_errors for lever in self._levers.values())

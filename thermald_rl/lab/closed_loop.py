@@ -67,10 +67,10 @@ def run_controller(
     source = FakeSource(simulation, counters, settings.place)
     loop = ControllerLoop(source, factory(source.machine, settings), edit, watch)
     outcome = play(simulation, loop)
-    return Result(score(outcome, scenario.workload), outcome, loop.controller)
+    return Result(score(outcome), outcome, loop.controller)
 
 
 def run_governor(scenario: Scenario, governor: Governor | None = None) -> Result:
     """With no governor, the scenario's cpufreq governor runs uncapped."""
     outcome = play(Simulation(scenario), governor)
-    return Result(score(outcome, scenario.workload), outcome, governor)
+    return Result(score(outcome), outcome, governor)

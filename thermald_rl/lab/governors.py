@@ -67,4 +67,4 @@ def run(
     in_charge = take_charge(simulation, governor, limit_c, settings, watch)
     outcome = play(simulation, in_charge)
     controller = in_charge.controller if isinstance(in_charge, ControllerLoop) else in_charge
-    return Result(score(outcome, scenario.workload), outcome, controller)
+    return Result(score(outcome), outcome, controller)

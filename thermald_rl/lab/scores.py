@@ -7,7 +7,6 @@ import numpy as np
 
 from fakesysfs.engine.loop import LOG_PERIOD_S
 from fakesysfs.outcome import Outcome
-from fakesysfs.workload import Workload
 from thermald_rl.models.wear import Wear
 
 
@@ -22,11 +21,10 @@ class Scores(NamedTuple):
     power_w: float
     work_s: float  # seconds of the fastest core at its top step
     late: float | None  # the share of frames that were late or dropped
-    late_by_phase: tuple[float | None, ...]
     latency_p99_s: float | None
 
 
-def score(outcome: Outcome, workload: Workload) -> Scores:
+def score(outcome: Outcome) -> Scores:
     wear = Wear()
     for temp_c in outcome.true_c.tolist():
         wear.update(temp_c, LOG_PERIOD_S)
@@ -40,6 +38,5 @@ def score(outcome: Outcome, workload: Workload) -> Scores:
         power_w=float(outcome.energy_j[-1] / outcome.time_s[-1]),
         work_s=float(outcome.work_s[-1]),
         late=outcome.late_share(),
-        late_by_phase=tuple(outcome.late_share(p.start_s, p.end_s) for p in workload.phases),
         latency_p99_s=float(np.percentile(latency_s, 99)) if len(latency_s) else None,
     )

@@ -20,6 +20,8 @@ PERIOD_S, LONGEST_PERIOD_S = 0.1, 1.5
 # fiercest board recorded, an Odroid XU3, unless the model has found this one to be fiercer.
 FEARED_C_PER_S, HEAD_START_S = 27.0, 0.35
 SUDDEN_SLACK_C = 0.3  # how far past the limit such a load may get before it is seen
+GRACE_STEPS, CLOSING = 2, 1.3  # with no reading: the steps borne, then heat's cost at each
+MOST_CLOSINGS = 20
 RANK_S = 2.0
 HANDOVER_C = 1.5  # by which another sensor must be hotter for the report to speak of it
 
@@ -46,8 +48,9 @@ class PredictiveLimiter:
         self._model, self._modelled = ThermalModel(nears, lanes("thermal")), modelled
         self._foresight = Foresight() if forecast else None
         self._chooser: Chooser | None = None
+        self._last_bounds: list[Bound] = []
         self._ranked_s = self._unseen_s = 0.0
-        self._hottest = 0
+        self._hottest = self._unseen_steps = 0
 
     def limit(
         self, sample: Sample, context: Context, wanted_khz: Mapping[int, int], power: PowerModel
@@ -55,9 +58,9 @@ class PredictiveLimiter:
         readings_c = list(map(sample.temp_c.get, self._names))
         known_c = [reading_c for reading_c in readings_c if reading_c is not None]
         dt_s = context.dt_s and context.dt_s + self._unseen_s
-        if not known_c:  # the guard holds the caps, and then lowers them
+        if not known_c:
             self._unseen_s = dt_s
-            return Proposal(EMPTY, PERIOD_S if self._names else LONGEST_PERIOD_S)
+            return self._unseeing(sample, context, wanted_khz, power)
         self._unseen_s, hottest_c, last_c = 0.0, max(known_c), readings_c[self._hottest]
         if last_c is None or hottest_c > last_c + HANDOVER_C:
             self._hottest = readings_c.index(hottest_c)
@@ -76,10 +79,11 @@ class PredictiveLimiter:
             ahead = round(self._model.horizon_s / PERIOD_S)
             ratio = self._foresight.ratio(power, load, sample.time_s, ahead)
         bounds, sudden = self._bounds(readings_c, context.limit_c, chooser, allowed, ratio)
-        ranges = list(zip(self._steps(context.floor_khz), self._steps(wanted_khz), strict=True))
-        chosen = chooser.choose(demand, bounds, sudden, ranges, period_s)
-        steps = zip(self._policies, chosen, strict=True)
-        return Proposal({policy.cpu: policy.steps_khz[step] for policy, step in steps}, period_s)
+        self._last_bounds, self._unseen_steps = bounds, 0
+        ranges = self._ranges(context, wanted_khz)
+        return Proposal(
+            self._khz(chooser.choose(demand, bounds, sudden, ranges, period_s)), period_s
+        )
 
     def report(self) -> LimiterReport:
         model = self._model
@@ -92,6 +96,19 @@ class PredictiveLimiter:
 
     def load(self, state: State) -> None:
         self._model.recall(memory.load(state, self._names, self._rails))
+
+    def _unseeing(
+        self, sample: Sample, context: Context, wanted_khz: Mapping[int, int], power: PowerModel
+    ) -> Proposal:
+        """The guard holds the caps before it lowers them. Until then, the last bounds close in."""
+        if self._chooser is None or context.dry_run:
+            return Proposal(EMPTY, PERIOD_S if self._names else LONGEST_PERIOD_S)
+        demand, ranges = self._loads.present(power, sample.util), self._ranges(context, wanted_khz)
+        if GRACE_STEPS <= self._unseen_steps < MOST_CLOSINGS:
+            self._last_bounds = [bound.scaled(CLOSING) for bound in self._last_bounds]
+        self._unseen_steps += 1
+        steps = self._chooser.choose(demand, self._last_bounds, (), ranges, PERIOD_S)
+        return Proposal(self._khz(steps), PERIOD_S)
 
     def _ranked(self, time_s: float, power: PowerModel) -> Chooser:
         """The chooser, with its ladder ranked anew now and then."""
@@ -106,6 +123,12 @@ class PredictiveLimiter:
         return [
             bisect_left(p.steps_khz, khz[p.cpu], 0, len(p.steps_khz) - 1) for p in self._policies
         ]
+
+    def _khz(self, steps: Sequence[int]) -> dict[int, int]:
+        return {p.cpu: p.steps_khz[step] for p, step in zip(self._policies, steps, strict=True)}
+
+    def _ranges(self, context: Context, wanted_khz: Mapping[int, int]) -> list[tuple[int, int]]:
+        return list(zip(self._steps(context.floor_khz), self._steps(wanted_khz), strict=True))
 
     def _period_s(self, spare_c: float) -> float:
         rate_c_per_s = max(FEARED_C_PER_S, self._model.fastest_c_per_s)

@@ -13,6 +13,7 @@ from thermald_rl.records import Machine
 MOST_W = 1e9  # a reading past it, or below 0, is a fault
 GUESSED_CORE_W = 2.5  # of the fastest core at full load, until one is seen; boards draw 1 to 2
 LOADED = 0.2  # a relative draw, as a share of the full one, at which the gain can be believed
+ABSURD, MOST_ABSURD = 5.0, 300  # times the draw of a full load; readings
 PEAK_FADE = 1e-3  # a second under load, of the heaviest workload seen
 
 
@@ -46,12 +47,15 @@ class Feed:
         self._moments: deque[Moment] = deque(maxlen=gap + LAGS)
         self._reading_w: float | None = None
         self._elapsed_s = 0.0
+        self._absurd = 0  # readings in a row
 
     def update(self, power_w: Mapping[str, float], dt_s: float) -> None:
         """Call it after the loads' `update`."""
         moment = self._moment()
         # No CPU draws 0 W: a rail that says so is dead, or too coarse to tell of this load.
         watts = read_watts(self.rails, power_w) or None
+        if watts is not None and self._is_absurd(watts):
+            watts = None
         if dt_s <= 0:  # the load is unknown, so there is nothing to learn
             self._moments.clear()
             self.tutor.restart()
@@ -77,6 +81,12 @@ class Feed:
     def full_gain_w(self) -> float:
         """The gain to fear of a load that has not come yet."""
         return max(self.peak_gain_w or self._guess_w, self.tutor.gain_w, self.gain_w)
+
+    def _is_absurd(self, watts: float) -> bool:
+        """The limiter's unit of heat must not leap, so such readings count only if they last."""
+        full_w = self.static_w + self.full_gain_w() * self._full
+        self._absurd = self._absurd + 1 if self.peak_gain_w and watts > ABSURD * full_w else 0
+        return 0 < self._absurd <= MOST_ABSURD
 
     def _moment(self) -> Moment:
         relative = dynamic = 0.0

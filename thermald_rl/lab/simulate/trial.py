@@ -109,7 +109,7 @@ def run_trial(
 
     outcome = play(simulation, governor, look if recorder or progress else None)
     notes = list(_notes(scenario.board, outcome, governor))
-    return Findings(_figures(score(outcome, scenario.workload)), _series(outcome), notes)
+    return Findings(_figures(score(outcome)), _series(outcome), notes)
 
 
 def _figures(scores: Scores) -> dict[str, float | None]:
