@@ -52,7 +52,7 @@ def decode(data: bytes, identity: str) -> State:
         if version < 1 or zlib.crc32(document.learned) != document.crc32:
             raise Unfit("damaged", "is damaged")
         if document.identity != identity:
-            raise Unfit("foreign", "is from another board")
+            raise Unfit("foreign", "is from another board, or other CPUs or steps")
         return msgspec.json.decode(document.learned, type=State)
     except (msgspec.DecodeError, ValueError, RecursionError):
         raise Unfit("damaged", "is damaged") from None

@@ -128,7 +128,7 @@ def sensor_errors() -> str:
     for number in (errno.EIO, errno.EAGAIN):
         board.force(sensor_errno=number)
         wait_for("the safe cap", lambda: set(board.caps_khz().values()) == {BOTTOM_KHZ}, 10)
-        assert service.reason(BIG) == "blind"
+        wait_for("the reason", lambda: service.reason(BIG) == "blind", 10)
         board.force(sensor_errno=0)
         wait_for("recovery", lambda: board.cap_khz(BIG) > BOTTOM_KHZ, 10)
     board.cleanup.callback(board.force, power_hangs=0)
