@@ -150,3 +150,36 @@ def test_the_fiercest_board_stays_at_its_limit_through_frequent_faults(kind):
     faults.KINDS = (kind,)
     scenario = make_scenario("odroid-xu3", "bursts", 1, 120)
     assert run_controller(scenario, Settings(limit_c=70), edit=faults).scores.peak_c < 72
+
+
+def test_a_rail_that_leaps_before_any_load_teaches_nothing():
+    def leap(sample):
+        if 5 < sample.time_s < 7:
+            return sample._replace(power_w=dict.fromkeys(sample.power_w, 655.0))
+        return sample
+
+    def largest_sum(edit):
+        scenario = make_scenario("odroid-xu3", "idle", 1, 10)
+        state = run_controller(scenario, edit=edit).controller.dump()["limiter"]
+        return max(max(sensor["gram"]) for sensor in state["sensors"].values())
+
+    assert largest_sum(leap) < 10 * largest_sum(None) + 1
+
+
+@pytest.mark.parametrize("factor", [3, 100])
+def test_saved_evidence_of_a_gentler_board_is_dropped_once_the_board_refutes_it(factor):
+    lumps = Lumps(step_c=0.1)
+    gentle = lumps._replace(die_c=lumps.die_c / factor, sink_c=lumps.sink_c / factor)
+
+    def load(time_s):
+        return 1.0 if time_s % 7 < 4 else 0.1
+
+    state = held(gentle, 200, load=load)[0].dump()
+    for sensor in state["limiter"]["sensors"].values():
+        sensor["gram"] = [1000 * total for total in sensor["gram"]]
+    heir = Controller(machine_of(lumps), SETTINGS)
+    heir.load(state)
+    moments = drive(lumps, heir, 90, load=load)
+    report = heir.report().limiter
+    assert report.in_charge == "model" and report.error_c.model < 0.4 * report.error_c.naive
+    assert peak_c(moments[-300:]) < LIMIT_C + 1

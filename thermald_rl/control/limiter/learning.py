@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from thermald_rl.control.lanes import Lane
 from thermald_rl.models.solver import Vector
@@ -17,6 +18,8 @@ LEAST_NEWS, NEWS_GROWTH = 0.002, 0.3
 FEWEST_ROWS, MOST_ROWS = 5, 300
 MEMORY_ROWS = 6000.0
 START_ROWS = 100  # the news of the start itself would drown all that follows
+# Recent rows replace all the evidence if, taken alone, they surely show a far quicker rise.
+REFUTING_ROWS, REFUTING_RATIO, REFUTING_SIGMAS = 50, 1.5, 3.0
 SLOW_ROW_S = 0.3  # in a longer interval it is unclear when the heat changed
 
 
@@ -30,12 +33,13 @@ class Evidence(NamedTuple):
 class _Refit(NamedTuple):
     owner: object  # a lane outlives a limiter that is rebuilt
     evidence: Evidence
+    recent: Evidence  # the part of it that has not yet been tried against the rest
     response: Response
 
 
 class Learning:
     def __init__(self, sensors: int, lane: Lane) -> None:
-        self.evidence = Evidence(np.zeros((sensors, WIDTH, WIDTH)), np.zeros(sensors))
+        self.evidence = self._recent = _none(sensors)
         self._lane = lane
         self._rows: list[Vector] = []
         self._spans_s: list[float] = []
@@ -46,6 +50,7 @@ class Learning:
     def recall(self, evidence: Evidence) -> None:
         """Go on from this evidence, with filters that have started again."""
         self.evidence = evidence._replace(gram=without_start(evidence.gram))
+        self._recent = _none(len(evidence.rows))
         self._stale, self._age_rows = bool(evidence.rows.any()) or self._waiting, 0
         self._forget_rows()
 
@@ -58,7 +63,8 @@ class Learning:
     def refit(self, full: Vector) -> Response | None:
         """A new response, where one has come back. It never waits."""
         if not self._waiting and self._is_due(full.item(0)):
-            job = partial(_refit, self, self.evidence, self._rows, self._spans_s, full)
+            known = self.evidence, self._recent
+            job = partial(_refit, self, *known, self._rows, self._spans_s, full)
             if self._lane.submit(job):
                 self._waiting, self._stale = True, False
                 self._age_rows += len(self._rows)
@@ -70,7 +76,7 @@ class Learning:
         if self._waiting and (result := self._lane.poll()) is not None and result.owner is self:
             self._waiting = False
             if not self._stale:
-                self.evidence = result.evidence
+                self.evidence, self._recent = result.evidence, result.recent
                 response: Response = result.response
                 return response
         return None
@@ -90,12 +96,36 @@ class Learning:
 
 
 def _refit(
-    owner: object, evidence: Evidence, rows: list[Vector], spans_s: list[float], full: Vector
+    owner: object,
+    evidence: Evidence,
+    recent: Evidence,
+    rows: list[Vector],
+    spans_s: list[float],
+    full: Vector,
 ) -> _Refit:
     if rows:
         weights = np.minimum(SLOW_ROW_S / np.array(spans_s), 1.0)
         block = np.stack(rows, axis=1) * weights[:, None]
+        gram, count = block.transpose(0, 2, 1) @ block, block.any(axis=2) @ weights**2
         keep = np.exp(-len(rows) / MEMORY_ROWS)
-        gram = keep * evidence.gram + block.transpose(0, 2, 1) @ block
-        evidence = Evidence(gram, keep * evidence.rows + block.any(axis=2) @ weights**2)
-    return _Refit(owner, evidence, estimate(*evidence, full))
+        evidence = Evidence(keep * evidence.gram + gram, keep * evidence.rows + count)
+        recent = Evidence(recent.gram + gram, recent.rows + count)
+    response = estimate(*evidence, full)
+    # A few rows of false heat can outweigh hours of true ones, and make the board seem gentle.
+    enough = recent.rows >= REFUTING_ROWS
+    if enough.any():
+        alone = estimate(*recent, full)
+        least_c = alone.shown_c(full) * (1 - REFUTING_SIGMAS * alone.doubt)
+        if (refuted := enough & (least_c > REFUTING_RATIO * response.shown_c(full))).any():
+            evidence = _choose(refuted, recent, evidence)
+            response = estimate(*evidence, full)
+    return _Refit(owner, evidence, _choose(enough, _none(len(enough)), recent), response)
+
+
+def _none(sensors: int) -> Evidence:
+    return Evidence(np.zeros((sensors, WIDTH, WIDTH)), np.zeros(sensors))
+
+
+def _choose(where: NDArray[np.bool_], this: Evidence, other: Evidence) -> Evidence:
+    gram = np.where(where[:, None, None], this.gram, other.gram)
+    return Evidence(gram, np.where(where, this.rows, other.rows))

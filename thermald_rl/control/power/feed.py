@@ -54,7 +54,7 @@ class Feed:
         moment = self._moment()
         # No CPU draws 0 W: a rail that says so is dead, or too coarse to tell of this load.
         watts = read_watts(self.rails, power_w) or None
-        if watts is not None and self._is_absurd(watts):
+        if watts is not None and self._is_absurd(watts, moment):
             watts = None
         if dt_s <= 0:  # the load is unknown, so there is nothing to learn
             self._moments.clear()
@@ -82,10 +82,13 @@ class Feed:
         """The gain to fear of a load that has not come yet."""
         return max(self.peak_gain_w or self._guess_w, self.tutor.gain_w, self.gain_w)
 
-    def _is_absurd(self, watts: float) -> bool:
+    def _is_absurd(self, watts: float, moment: Moment) -> bool:
         """The limiter's unit of heat must not leap, so such readings count only if they last."""
         full_w = self.static_w + self.full_gain_w() * self._full
-        self._absurd = self._absurd + 1 if self.peak_gain_w and watts > ABSURD * full_w else 0
+        # The first load may draw far more than was guessed, but idle CPUs cannot.
+        idle = self._reading_w is not None and moment.relative <= LOADED * self._full
+        absurd = (self.peak_gain_w or idle) and watts > ABSURD * full_w
+        self._absurd = self._absurd + 1 if absurd else 0
         return 0 < self._absurd <= MOST_ABSURD
 
     def _moment(self) -> Moment:

@@ -66,6 +66,13 @@ class Response(NamedTuple):
         reached = self.die * -np.expm1(-after_s[:, None] / ROW_TAUS_S)
         return reached[:, TOTAL].sum(1), reached[:, SPOT].sum(1)
 
+    def shown_c(self, full: Vector) -> Vector:
+        """The reading's rise after a step to the `full` total and spot, when `doubt` is judged."""
+        reached = self.reading * _PROBE
+        return np.asarray(
+            reached[:, TOTAL].sum(1) * full[:, 0] + reached[:, SPOT].sum(1) * full[:, 1]
+        )
+
     def left(self, after_s: Vector) -> Vector:
         """The die's weights, as they will have faded by then with no more heat."""
         return np.asarray(self.die * np.exp(-after_s[:, None] / ROW_TAUS_S))
