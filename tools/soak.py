@@ -4,6 +4,7 @@
 or memory grows.
 """
 
+import ctypes
 import gc
 import random
 import sys
@@ -30,6 +31,9 @@ MOST_GROWTH_MB = 2.0  # after the first day
 
 def _resident_mb() -> float:
     gc.collect()
+    # glibc keeps a few megabytes that have been freed, and that is no leak.
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
     status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
     return int(status["VmRSS"].split()[0]) / 1024
 
