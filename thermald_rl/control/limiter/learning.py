@@ -29,6 +29,10 @@ class Evidence(NamedTuple):
     gram: Vector
     rows: Vector
 
+    @staticmethod
+    def empty(sensors: int) -> "Evidence":
+        return Evidence(np.zeros((sensors, WIDTH, WIDTH)), np.zeros(sensors))
+
 
 class _Refit(NamedTuple):
     owner: object  # a lane outlives a limiter that is rebuilt
@@ -39,7 +43,7 @@ class _Refit(NamedTuple):
 
 class Learning:
     def __init__(self, sensors: int, lane: Lane) -> None:
-        self.evidence = self._recent = _none(sensors)
+        self.evidence = self._recent = Evidence.empty(sensors)
         self._lane = lane
         self._rows: list[Vector] = []
         self._spans_s: list[float] = []
@@ -50,7 +54,7 @@ class Learning:
     def recall(self, evidence: Evidence) -> None:
         """Go on from this evidence, with filters that have started again."""
         self.evidence = evidence._replace(gram=without_start(evidence.gram))
-        self._recent = _none(len(evidence.rows))
+        self._recent = Evidence.empty(len(evidence.rows))
         self._stale, self._age_rows = bool(evidence.rows.any()) or self._waiting, 0
         self._forget_rows()
 
@@ -119,11 +123,7 @@ def _refit(
         if (refuted := enough & (least_c > REFUTING_RATIO * response.shown_c(full))).any():
             evidence = _choose(refuted, recent, evidence)
             response = estimate(*evidence, full)
-    return _Refit(owner, evidence, _choose(enough, _none(len(enough)), recent), response)
-
-
-def _none(sensors: int) -> Evidence:
-    return Evidence(np.zeros((sensors, WIDTH, WIDTH)), np.zeros(sensors))
+    return _Refit(owner, evidence, _choose(enough, Evidence.empty(len(enough)), recent), response)
 
 
 def _choose(where: NDArray[np.bool_], this: Evidence, other: Evidence) -> Evidence:

@@ -24,7 +24,7 @@ def dump(evidence: Evidence, sensors: Sequence[str], rails: Sequence[str]) -> St
 
 def load(state: State, sensors: Sequence[str], rails: Sequence[str]) -> Evidence:
     """Raises ValueError for a state that is damaged, or of another version or unit."""
-    evidence = Evidence(np.zeros((len(sensors), WIDTH, WIDTH)), np.zeros(len(sensors)))
+    evidence = Evidence.empty(len(sensors))
     try:
         if state["version"] != VERSION or state["rails"] != list(rails):
             raise ValueError("the thermal model is of another version, or of other rails")

@@ -111,7 +111,7 @@ class ThermalModel:
         each = np.ones(len(self._nears))
         horizon_s = HORIZONS_S[-1] * each
         for shorter_s in reversed(HORIZONS_S[:-1]):
-            rise_c = (np.column_stack(response.rise(shorter_s * each)) * self._full).sum(1)
+            rise_c = response.full_rise_c(shorter_s * each, self._full)
             horizon_s[rise_c >= RISE_C] = shorter_s
         horizon_s += response.lag_s
         rises = np.column_stack([*response.rise(horizon_s), *response.rise(SUDDEN_S * each)])
@@ -122,7 +122,7 @@ class ThermalModel:
         self.horizon_s = float(horizon_s.min())
         self.record.restart(response.noise_c.tolist())
         if any(sure):
-            rise_c = (np.column_stack(response.rise(FIERCE_S * each)) * self._full).sum(1)
+            rise_c = response.full_rise_c(FIERCE_S * each, self._full)
             self.fastest_c_per_s = float(rise_c[sure].max()) / FIERCE_S
             total_c, spot_c = response.rise(LASTING_S * each)
             cost = float(spot_c[sure].sum() / max(total_c[sure].sum(), 1e-9))

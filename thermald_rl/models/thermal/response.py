@@ -63,15 +63,15 @@ class Response(NamedTuple):
 
     def rise(self, after_s: Vector) -> tuple[Vector, Vector]:
         """Of the die, that long after a unit step of the total, and of the spot."""
-        reached = self.die * -np.expm1(-after_s[:, None] / ROW_TAUS_S)
-        return reached[:, TOTAL].sum(1), reached[:, SPOT].sum(1)
+        return _by_input(self.die * -np.expm1(-after_s[:, None] / ROW_TAUS_S))
+
+    def full_rise_c(self, after_s: Vector, full: Vector) -> Vector:
+        """Of the die, that long after a step to the `full` total and spot."""
+        return _at_full_c(self.rise(after_s), full)
 
     def shown_c(self, full: Vector) -> Vector:
         """The reading's rise after a step to the `full` total and spot, when `doubt` is judged."""
-        reached = self.reading * _PROBE
-        return np.asarray(
-            reached[:, TOTAL].sum(1) * full[:, 0] + reached[:, SPOT].sum(1) * full[:, 1]
-        )
+        return _at_full_c(_by_input(self.reading * _PROBE), full)
 
     def left(self, after_s: Vector) -> Vector:
         """The die's weights, as they will have faded by then with no more heat."""
@@ -114,6 +114,14 @@ def without_start(gram: Vector) -> Vector:
     rest: Vector = gram - gram[:, :, START] @ np.linalg.solve(own, gram[:, START])
     rest[:, START], rest[:, :, START] = 0.0, 0.0
     return rest
+
+
+def _by_input(reached: Vector) -> tuple[Vector, Vector]:
+    return reached[:, TOTAL].sum(1), reached[:, SPOT].sum(1)
+
+
+def _at_full_c(rises: tuple[Vector, Vector], full: Vector) -> Vector:
+    return np.asarray((np.column_stack(rises) * full).sum(1))
 
 
 def _solve(matrix: Vector, target: Vector, free: NDArray[np.bool_]) -> Vector:
