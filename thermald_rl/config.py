@@ -3,13 +3,13 @@
 import difflib
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NoReturn
-
-import msgspec.inspect as schema
+from types import UnionType
+from typing import Annotated, Any, Literal, NoReturn, Union, get_args, get_origin
 
 from thermald_rl.errors import InputError
-from thermald_rl.settings import PolicySettings, Settings
+from thermald_rl.settings import Settings
 from thermald_rl.text import read_text
 
 DEFAULT_PATH = Path("/etc/thermald-rl/config.yaml")
@@ -21,7 +21,7 @@ _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False,
 # A comma before exactly three digits may mark thousands or decimals, so it is not taken.
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*|,[0-9]{1,2})?|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
 _ADDRESS = re.compile(r"(\[[0-9a-fA-F:.]+\]|[A-Za-z0-9.-]+):([0-9]{1,5})")
-_UNITS = {"_c": "degrees Celsius", "_khz": "kHz (1.2 GHz is 1200000)"}
+_UNITS = {"_c": "degrees Celsius", "_khz": "kHz (1.2 GHz is 1200000)", "_w": "watts"}
 
 
 def load(path: Path | None) -> Settings:
@@ -33,7 +33,7 @@ def load(path: Path | None) -> Settings:
     root = _compose(path, text)
     if root is None:
         return Settings()
-    settings: Settings = _Reader(path).value(root, schema.type_info(Settings), "the file")
+    settings: Settings = _Reader(path).value(root, Settings, "the file")
     return settings
 
 
@@ -91,16 +91,16 @@ class _Reader:
     def __init__(self, path: Path) -> None:
         self._path = path
 
-    def value(self, node: Any, kind: schema.Type, key: str) -> Any:
-        if isinstance(kind, schema.UnionType):  # always "X | None", and nulls never get here
-            kind = kind.types[0]
-        if isinstance(kind, schema.StructType):
+    def value(self, node: Any, kind: Any, key: str) -> Any:
+        if get_origin(kind) in (Union, UnionType):  # always "X | None", and nulls never get here
+            kind = get_args(kind)[0]
+        if hasattr(kind, "_fields"):
             return self._section(node, kind, key)
-        if isinstance(kind, schema.DictType):
+        if get_origin(kind) is Mapping:
             return self._entries(node, kind, key)
-        if isinstance(kind, schema.VarTupleType):
+        if get_origin(kind) is tuple:
             items = node.value if node.id == "sequence" else [node]
-            return tuple(self.value(item, kind.item_type, key) for item in items)
+            return tuple(self.value(item, get_args(kind)[0], key) for item in items)
         if node.id != "scalar":
             _refuse(self._path, node, f"{key} takes a single value, on the same line.")
         return self._scalar(node, kind, key)
@@ -113,12 +113,12 @@ class _Reader:
             _refuse(self._path, node, problem)
         return list(node.value)
 
-    def _section(self, node: Any, kind: schema.StructType, key: str) -> Any:
-        fields = {field.name: field.type for field in kind.fields}
+    def _section(self, node: Any, kind: Any, key: str) -> Any:
+        fields = kind.__annotations__
         values: dict[str, Any] = {}
         seen = set()
         for name_node, child in self._pairs(node, key):
-            name = self.value(name_node, schema.StrType(), "a key").lower()
+            name = self.value(name_node, str, "a key").lower()
             if name not in fields:
                 problem = f"unknown key {name[:40]!r} in {key}. {_suggest(name, list(fields))}"
                 _refuse(self._path, name_node, problem)
@@ -127,36 +127,34 @@ class _Reader:
             seen.add(name)
             if child.id != "scalar" or child.style or child.value.strip().lower() not in _NULLS:
                 values[name] = self.value(child, fields[name], name)
-        section = kind.cls(**values)
-        if isinstance(section, PolicySettings) and (section.floor_khz or 0) > (
-            section.ceiling_khz or math.inf
-        ):
+        if values.get("floor_khz", 0) > values.get("ceiling_khz", math.inf):
             _refuse(self._path, node, "floor_khz is above ceiling_khz. Swap them.")
-        return section
+        return kind(**values)
 
-    def _entries(self, node: Any, kind: schema.DictType, key: str) -> dict[Any, Any]:
+    def _entries(self, node: Any, kind: Any, key: str) -> dict[Any, Any]:
         entries = {}
+        name_kind, value_kind = get_args(kind)
         for name_node, child in self._pairs(node, key):
-            name = self.value(name_node, kind.key_type, f"each key of {key}")
+            name = self.value(name_node, name_kind, f"each key of {key}")
             if name in entries:
                 _refuse(self._path, name_node, f"{name!r} stands twice in {key}. Keep one.")
-            entries[name] = self.value(child, kind.value_type, f"{key} {name!r}")
+            entries[name] = self.value(child, value_kind, f"{key} {name!r}")
         return entries
 
-    def _scalar(self, node: Any, kind: schema.Type, key: str) -> Any:
+    def _scalar(self, node: Any, kind: Any, key: str) -> Any:
         text: str = node.value.strip()
         word, shown = text.lower(), repr(text[:40])
-        if isinstance(kind, schema.IntType | schema.FloatType):
+        if get_origin(kind) is Annotated:
             return self._number(node, kind, key)
-        if isinstance(kind, schema.BoolType):
+        if kind is bool:
             if word not in _BOOLEANS:
                 _refuse(self._path, node, f"{key} cannot be {shown}. Write true or false.")
             return _BOOLEANS[word]
-        if key == "listen" or isinstance(kind, schema.LiteralType):
+        choices = list(get_args(kind)) if get_origin(kind) is Literal else []
+        if key == "listen" or choices:
             # Tools that rewrite YAML turn a bare "off" into "false".
             text = word = "off" if _BOOLEANS.get(word) is False else word
-        if isinstance(kind, schema.LiteralType) and word not in kind.values:
-            choices = [str(choice) for choice in kind.values]
+        if choices and word not in choices:
             _refuse(self._path, node, f"{key} cannot be {shown}. {_suggest(word, choices)}")
         if key == "listen" and (problem := listen_problem(text)):
             _refuse(self._path, node, f"listen: {problem}")
@@ -164,11 +162,11 @@ class _Reader:
             _refuse(self._path, node, f"{key} cannot be {shown}. Write a printable name.")
         return text
 
-    def _number(self, node: Any, kind: schema.IntType | schema.FloatType, key: str) -> float:
+    def _number(self, node: Any, kind: Any, key: str) -> float:
         text = node.value.strip().replace("−", "-")
         number = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
-        whole = isinstance(kind, schema.IntType)
-        low, high = kind.ge or 0, kind.le or math.inf
+        plain, (low, high) = get_args(kind)
+        whole = plain is int
         if not low <= number <= high or (whole and not number.is_integer()):
             unit = next((f", in {name}" for end, name in _UNITS.items() if key.endswith(end)), "")
             wanted = f"a plain {'whole ' if whole else ''}number from {low} to {high}{unit}"

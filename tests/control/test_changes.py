@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from thermald_rl.control.changes import METHODS, ChangeDetector
-from thermald_rl.control.lanes import InlineLane
+from thermald_rl.control.executor import InlineExecutor
 from thermald_rl.control.parts import Context
 from thermald_rl.models.changes.kliep import symmetric_kl
 from thermald_rl.models.changes.quality import match
@@ -107,7 +107,7 @@ def test_the_daemons_own_caps_announce_nothing(workload, counters):
     assert not any(decision.change for decision in decisions)
 
 
-class SlowLane(InlineLane):
+class SlowLane(InlineExecutor):
     """Gives each answer some samples late, as a thread may."""
 
     polls = 0
@@ -119,7 +119,7 @@ class SlowLane(InlineLane):
 
 @pytest.mark.parametrize(("moved_at", "announcements"), [(None, 1), (60, 0)])
 def test_a_step_is_announced_once_unless_a_moved_thread_made_it(moved_at, announcements):
-    detector = ChangeDetector(Machine(), lanes=SlowLane)
+    detector = ChangeDetector(Machine(), executors=SlowLane)
     series = steps([1, 2])
     said = [
         detector.update(sample, Context(75, 0.1, {}, {}, {}, {}, False, moved=row == moved_at))

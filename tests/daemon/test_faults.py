@@ -13,8 +13,8 @@ from tests.support.daemon import Daemon, StillBoard
 from tests.support.waiting import PATIENCE_S, wait_for
 from thermald_rl.client import FrameReporter
 from thermald_rl.daemon import clock
+from thermald_rl.daemon.monitor.server import MAX_CLIENTS
 from thermald_rl.daemon.relay import FIRST_TRIAL
-from thermald_rl.daemon.server import MAX_CLIENTS
 from thermald_rl.errors import Failure
 
 
@@ -29,7 +29,7 @@ def connect(address):
 
 
 def test_a_taken_port_is_said_once_and_tried_again(tmp_path):
-    sooner = "import thermald_rl.daemon.exporter as e; e.RETRY_S = 0.05"
+    sooner = "import thermald_rl.daemon.monitor.exporter as e; e.RETRY_S = 0.05"
     with socket.create_server(("127.0.0.1", 0)) as taken:
         address = f"127.0.0.1:{taken.getsockname()[1]}"
         with Daemon(tmp_path, "--limit", 60, "--listen", address, prelude=sooner) as daemon:
@@ -80,7 +80,7 @@ def test_a_log_that_nobody_reads_stops_nothing(tmp_path):
 @pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS])
 def test_a_disk_that_takes_nothing_more(tmp_path, code):
     prelude = f"""
-import os, thermald_rl.daemon.keeper as keeper
+import os, thermald_rl.daemon.autosave as keeper
 keeper.SAVE_EVERY_S = 0.1
 def refusing(path, flags, *rest, real=os.open, **named):
     if flags & os.O_CREAT and os.path.exists({str(tmp_path / "full")!r}):
@@ -103,12 +103,12 @@ os.open = refusing
 
 def test_a_hung_disk_and_hung_lanes_delay_neither_the_guard_nor_the_stop(tmp_path):
     prelude = """
-import os, time, thermald_rl.daemon.keeper as keeper, thermald_rl.daemon.threads as threads
+import os, time, thermald_rl.daemon.autosave as keeper, thermald_rl.daemon.threads as threads
 keeper.SAVE_EVERY_S = keeper.LAST_SAVE_S = 0.01
 os.fsync = threads.ThreadLane._run = lambda *arguments: time.sleep(1e6)
 """
     with Daemon(tmp_path, "--limit", 35, prelude=prelude) as daemon:
-        wait_for(lambda: daemon.metric("dropped_jobs_total", lane="state"))
+        wait_for(lambda: daemon.metric("dropped_jobs_total", executor="state"))
         daemon.board.set_celsius(66)
         wait_for(lambda: daemon.board.caps_khz() == [408000, 408000])
         assert daemon.stop() == 0 and not daemon.board.capped()
@@ -117,7 +117,7 @@ os.fsync = threads.ThreadLane._run = lambda *arguments: time.sleep(1e6)
 
 def test_a_thread_that_dies_is_counted_logged_and_started_again(tmp_path):
     prelude = """
-import thermald_rl.daemon.frame_queue as queue, thermald_rl.daemon.threads as threads
+import thermald_rl.daemon.frames.queue as queue, thermald_rl.daemon.threads as threads
 threads.RESTART_S = 0.01
 queue.parse = lambda data, real=queue.parse: 1 / 0 if b"fatal" in data else real(data)
 """

@@ -14,7 +14,7 @@ from tests.support.daemon import CHECKOUT, COMMAND, Daemon, need, run
 from tests.support.waiting import PATIENCE_S, wait_for
 from thermald_rl import client
 from thermald_rl.client import FrameReporter
-from thermald_rl.daemon.feeder import Feeder
+from thermald_rl.daemon.frames.feed import Feeder
 from thermald_rl.daemon.sockets import bind_unix
 
 CLIP = ["-v", "error", "-nostdin", "-re", "-f", "lavfi", "-i", "testsrc=s=32x32:r=30:d=1.5"]

@@ -21,8 +21,8 @@ from fakesysfs.workloads import make_workload
 from tests.support.daemon import Daemon
 from tests.support.waiting import PATIENCE_S, wait_for
 from thermald_rl.daemon import frame_queue
-from thermald_rl.daemon.datagram import Datagram, parse
-from thermald_rl.daemon.frame_queue import FrameQueue, Sender
+from thermald_rl.daemon.frames.datagram import Datagram, parse
+from thermald_rl.daemon.frames.queue import FrameQueue, Sender
 from thermald_rl.records import Frame
 
 ME = Sender(os.getpid(), os.geteuid())

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from thermald_rl.daemon import state
-from thermald_rl.daemon.keeper import Keeper
+from thermald_rl.daemon.autosave import Autosave
 from thermald_rl.daemon.state import StateStore, Unfit, decode, encode
 
 LEARNED = {"limiter": {"gains": [0.25, -1e-9, 3]}, "learner": {"phases": ["é", None]}}
@@ -71,7 +71,7 @@ def test_an_hour_makes_six_saves_and_the_exit_one_more(tmp_path):
     saves = []
     worker = SimpleNamespace(submit=saves.append, finish=lambda timeout_s: True)
     controller = SimpleNamespace(dump=dict, machine=SimpleNamespace(identity="board"))
-    keeper, began_s = Keeper(tmp_path, False, worker), time.monotonic()
+    keeper, began_s = Autosave(tmp_path, False, worker), time.monotonic()
     for second in range(3700):
         keeper.save_if_due(controller, began_s + second)
     keeper.save_and_wait(controller)

@@ -11,8 +11,8 @@ import pytest
 from tests.learner.rig import STEPS_KHZ, context_of
 from tests.support.waiting import wait_for
 from thermald_rl.control.placement.guided import GuidedPlacer
-from thermald_rl.daemon.actuator_threads import Mover
-from thermald_rl.daemon.journal import Journal
+from thermald_rl.daemon.actuate.journal import Journal
+from thermald_rl.daemon.actuate.threads import Mover
 from thermald_rl.linux.threads import ThreadLister
 from thermald_rl.records import Machine, Policy, Rail, Sample
 

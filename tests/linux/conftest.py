@@ -3,7 +3,7 @@ import json
 import pytest
 
 from tests.linux.trees import Driver, Tree, put
-from thermald_rl.daemon.actuator import Actuator
+from thermald_rl.daemon.actuate.actuator import Actuator
 from thermald_rl.linux import sampler
 from thermald_rl.linux.source import Source
 from thermald_rl.settings import Settings

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from tests.linux.trees import put
-from thermald_rl.daemon.actuator import Actuator
-from thermald_rl.daemon.actuator_threads import Mover
-from thermald_rl.daemon.journal import Journal
+from thermald_rl.daemon.actuate.actuator import Actuator
+from thermald_rl.daemon.actuate.journal import Journal
+from thermald_rl.daemon.actuate.threads import Mover
 from thermald_rl.linux.threads import ThreadLister
 from thermald_rl.records import Decision, Sample, Thread
 

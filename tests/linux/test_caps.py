@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from tests.linux.trees import BIG_KHZ, Driver, Limit, Tree, put, snapshot
 from thermald_rl.daemon import actuator_caps
-from thermald_rl.daemon.actuator import Actuator
+from thermald_rl.daemon.actuate.actuator import Actuator
 from thermald_rl.linux import limitfile
 from thermald_rl.linux.files import write_int
 from thermald_rl.linux.source import Source

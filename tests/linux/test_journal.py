@@ -12,7 +12,7 @@ import pytest
 
 from tests.linux.trees import put, snapshot
 from thermald_rl.daemon import actuator_caps, journal, lock
-from thermald_rl.daemon.lock import InstanceLock
+from thermald_rl.daemon.actuate.lock import InstanceLock
 from thermald_rl.errors import Failure
 
 

@@ -26,5 +26,7 @@ def test_the_installer_brings_all_that_the_daemon_imports():
     owners = packages_distributions()
     absent = [module for module in owners if brought.isdisjoint(map(str.lower, owners[module]))]
     hide = f"import sys; sys.modules.update(dict.fromkeys({absent}))"
-    modules = "thermald_rl.daemon.service, thermald_rl.daemon.metrics, thermald_rl.cli.status"
+    modules = (
+        "thermald_rl.daemon.service, thermald_rl.daemon.monitor.metrics, thermald_rl.cli.status"
+    )
     subprocess.run([sys.executable, "-c", f"{hide}; import {modules}"], check=True, cwd=CHECKOUT)

@@ -20,7 +20,7 @@ from fakesysfs.catalog import load_board
 from fakesysfs.files import rewrite
 from fakesysfs.tree import build_tree
 from tests.support.waiting import PATIENCE_S, wait_for
-from thermald_rl.daemon.status_client import fetch
+from thermald_rl.daemon.monitor.status_client import fetch
 from thermald_rl.errors import Failure
 
 CHECKOUT = Path(__file__).parents[2]

@@ -13,7 +13,7 @@ from thermald_rl.cli.progress import progress
 from thermald_rl.cli.simulation_arguments import DEFAULT_BOARD
 from thermald_rl.cli.trace_arguments import add_limit_argument, between
 from thermald_rl.control.limits import DEFAULT_LIMIT_C
-from thermald_rl.daemon.status_client import fetch
+from thermald_rl.daemon.monitor.status_client import fetch
 from thermald_rl.lab.demo.show import Moment, Showing, show
 from thermald_rl.lab.demo.story import OVER_C
 from thermald_rl.lab.simulate.trial import BOARDS, Conditions, find_board

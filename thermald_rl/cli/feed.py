@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import IO
 
 from thermald_rl.client import FrameReporter
-from thermald_rl.daemon.datagram import MAX_TARGET_FPS, MIN_TARGET_FPS
-from thermald_rl.daemon.feeder import Feeder
+from thermald_rl.daemon.frames.datagram import MAX_TARGET_FPS, MIN_TARGET_FPS
+from thermald_rl.daemon.frames.feed import Feeder
 from thermald_rl.daemon.paths import FRAMES_SOCKET, run_dirs_to_try
 from thermald_rl.errors import Failure, InputError
 from thermald_rl.text import printable

@@ -13,7 +13,7 @@ from typing import TextIO
 
 from thermald_rl import config
 from thermald_rl.daemon.clock import HOLE_S, Clock
-from thermald_rl.daemon.inbox import Inbox
+from thermald_rl.daemon.wakeups import Wakeups
 from thermald_rl.errors import Failure, InputError
 from thermald_rl.linux.files import check_root
 from thermald_rl.linux.source import Source
@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
-    inbox = Inbox()
+    inbox = Wakeups()
     source = Source(args.root, config.load(args.config), everything=True)
     with inbox.catching_signals(), closing(source):
         signal.signal(signal.SIGHUP, lambda *_: inbox.end())
@@ -81,7 +81,9 @@ def _open(path: str) -> TextIO:
         raise InputError(f"cannot write {printable(path)}: {error.strerror}.") from None
 
 
-def _samples(source: Source, inbox: Inbox, period_s: float, duration_s: float) -> Iterator[Sample]:
+def _samples(
+    source: Source, inbox: Wakeups, period_s: float, duration_s: float
+) -> Iterator[Sample]:
     """At least one. Their time starts at 0, and runs on through a suspend."""
     clock = Clock(HOLE_S + period_s)
     source.read(*clock.tick())

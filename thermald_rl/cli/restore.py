@@ -4,8 +4,8 @@ import argparse
 import os
 from pathlib import Path
 
-from thermald_rl.daemon.journal import Journal
-from thermald_rl.daemon.lock import InstanceLock
+from thermald_rl.daemon.actuate.journal import Journal
+from thermald_rl.daemon.actuate.lock import InstanceLock
 from thermald_rl.daemon.paths import default_run_dir
 from thermald_rl.errors import Failure
 from thermald_rl.linux.files import check_root

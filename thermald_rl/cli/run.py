@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from thermald_rl.daemon.inbox import Inbox
 from thermald_rl.daemon.paths import default_run_dir, default_state_dir
+from thermald_rl.daemon.wakeups import Wakeups
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,13 +20,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    inbox = Inbox()
+    inbox = Wakeups()
     # Before the slow imports, so that an early SIGHUP does not end the process.
     with inbox.catching_signals():
         return 0 if _serve(args, inbox) else 1
 
 
-def _serve(args: argparse.Namespace, inbox: Inbox) -> bool:
+def _serve(args: argparse.Namespace, inbox: Wakeups) -> bool:
     from thermald_rl.daemon.launch import serve
     from thermald_rl.daemon.options import Options, check_flags
     from thermald_rl.linux.files import check_root, is_real

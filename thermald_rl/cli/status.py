@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from thermald_rl.cli.columns import number, table
-from thermald_rl.daemon.status_client import fetch
+from thermald_rl.daemon.monitor.status_client import fetch
 from thermald_rl.errors import Failure
 from thermald_rl.linux.files import format_cpus
 from thermald_rl.text import printable

@@ -9,8 +9,8 @@ from functools import cache, partial
 from typing import Any
 
 from thermald_rl.control.assembly import build_parts
+from thermald_rl.control.executor import ExecutorFactory, InlineExecutor
 from thermald_rl.control.guard import Guard
-from thermald_rl.control.lanes import InlineLane, LaneFactory
 from thermald_rl.control.limits import choose_limit_c, critical_trips_c, ranges_khz, step_at_most
 from thermald_rl.control.parts import Context, Parts, Placer, Proposal, State
 from thermald_rl.control.power import Forecaster
@@ -40,7 +40,7 @@ class Controller:
         settings: Settings,
         parts: Parts | None = None,
         *,
-        lanes: LaneFactory = InlineLane,
+        executors: ExecutorFactory = InlineExecutor,
         dry_run: bool = False,
         seed: int = 0,
         forecaster: Forecaster | None = None,
@@ -48,8 +48,8 @@ class Controller:
         """Raises InputError for a limit at or past a critical trip."""
         self.machine, self.settings, self.dry_run = machine, settings, dry_run
         self.limit_c = choose_limit_c(machine, settings)
-        self._lanes, self._seed, self._forecaster = cache(lanes), seed, forecaster
-        build = partial(build_parts, machine, settings, self._lanes, seed, forecaster)
+        self._executors, self._seed, self._forecaster = cache(executors), seed, forecaster
+        build = partial(build_parts, machine, settings, self._executors, seed, forecaster)
         self._supervisor = Supervisor(parts or build(), (lambda: parts) if parts else build)
         self._screen = Screen(machine, settings)
         self._guard = Guard(machine, critical_trips_c(machine, settings))
@@ -185,12 +185,12 @@ class Controller:
         heir = Controller(
             machine,
             settings,
-            lanes=self._lanes,
+            executors=self._executors,
             dry_run=self.dry_run,
             seed=self._seed,
             forecaster=forecaster,
         )
-        heir._lanes = self._lanes
+        heir._executors = self._executors
         if self._shape() == heir._shape() and forecaster is self._forecaster:
             heir._supervisor = self._supervisor
         else:

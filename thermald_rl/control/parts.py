@@ -15,17 +15,22 @@ State = dict[str, Any]
 
 
 class Context(NamedTuple):
-    """What the controller knows beyond the sample. Mappings are by policy, and hold each one."""
+    """What the controller knows beyond the sample. Mappings hold every device or sensor."""
 
-    limit_c: float
+    limits_c: Mapping[str, float]  # by controlling sensor
     dt_s: float  # since the last sample; 0 at the first, and after a gap
-    floor_khz: Mapping[int, int]
-    ceiling_khz: Mapping[int, int]
-    cap_khz: Mapping[int, int]  # decided for the interval that just ended
-    reason: Mapping[int, Reason]  # the layer that set each of those caps
-    dry_run: bool  # those caps were never applied
+    lower: Mapping[str, int]  # the least state, which the administrator's ceiling sets
+    upper: Mapping[str, int]  # the highest state, which a floor or a noise ceiling sets
+    state: Mapping[str, int]  # decided for the interval that just ended
+    reason: Mapping[str, Reason]  # the layer that set each of those states
+    dry_run: bool  # those states were never applied
     change: bool = False  # a workload change is announced at this sample
     moved: bool = False  # the last decision moved a thread
+
+    @property
+    def applied(self) -> Mapping[str, int]:
+        """The states that were really in force."""
+        return self.lower if self.dry_run else self.state
 
 
 class Remembers(Protocol):
@@ -62,13 +67,13 @@ class Detector(Protocol):
 
 
 class Proposal(NamedTuple):
-    cap_khz: Mapping[int, int]  # by policy; one that is left out is not capped
+    state: Mapping[str, int]  # by device; one that is left out is left alone
     period_s: float  # the longest wait for the next sample that this part can bear
 
 
 class Learner(Remembers, Protocol):
     def propose(self, sample: Sample, context: Context) -> Proposal:
-        """The coolest caps that meet the need."""
+        """The coolest states that meet the need."""
 
     def report(self) -> LearnerReport: ...
 

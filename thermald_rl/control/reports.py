@@ -27,9 +27,22 @@ class PowerReport(NamedTuple):
 
 
 class LimiterReport(NamedTuple):
-    in_charge: Literal["feedback", "model"] = "feedback"
+    learned: bool = False  # the board's own readings outweigh the thermal model's prior
     predicted_peak_c: float | None = None
     error_c: ModelError | None = None
+    binding: Mapping[str, str] = EMPTY  # by slowed device: the sensor or rail that it is slowed for
+
+
+class BudgetReport(NamedTuple):
+    limit_w: float
+    rails: tuple[str, ...]
+    mean_w: float | None = None  # estimated, over the last second
+    # "floors": the lowest states alone pass the budget. "lost": the rail gives no reading.
+    problem: Literal["floors", "lost"] | None = None
+
+
+class FanReport(NamedTuple):
+    stalled: bool = False  # it is driven well past any stall threshold, and does not turn
 
 
 class ApplicationReport(NamedTuple):
@@ -54,7 +67,8 @@ class WearReport(NamedTuple):
 
 
 class Report(NamedTuple):
-    limit_c: float
+    limit_c: float  # the configured one; with none, the highest of the defaults
+    limits_c: Mapping[str, float]  # by controlling sensor
     temp_c: Mapping[str, float]  # believed readings, offsets applied
     distrusted: Mapping[str, str]  # sensor -> "missing", "implausible", "spike" or "stuck"
     sensors_lost: bool
@@ -66,3 +80,6 @@ class Report(NamedTuple):
     limiter: LimiterReport
     learner: LearnerReport
     wear: WearReport
+    budget: BudgetReport | None = None
+    fans: Mapping[str, FanReport] = EMPTY
+    time_to_limit_s: float | None = None  # 0 while the limit costs speed; None: never, or unknown

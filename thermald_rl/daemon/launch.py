@@ -6,49 +6,49 @@ from functools import partial
 
 from thermald_rl import __version__
 from thermald_rl.control.controller import Controller
-from thermald_rl.daemon.actuator import Actuator
-from thermald_rl.daemon.applications import Applications
-from thermald_rl.daemon.frame_queue import FrameQueue
-from thermald_rl.daemon.inbox import Inbox
-from thermald_rl.daemon.lock import InstanceLock
-from thermald_rl.daemon.logs import logging_to_stderr
+from thermald_rl.daemon.actuate.actuator import Actuator
+from thermald_rl.daemon.actuate.lock import InstanceLock
+from thermald_rl.daemon.frames.applications import Applications
+from thermald_rl.daemon.frames.queue import FrameQueue
 from thermald_rl.daemon.loop import Loop
+from thermald_rl.daemon.monitor.logs import logging_to_stderr
 from thermald_rl.daemon.options import Options
 from thermald_rl.daemon.relay import Relay
 from thermald_rl.daemon.reloader import Reloader, prepare
 from thermald_rl.daemon.service import Service
 from thermald_rl.daemon.threads import Threads
+from thermald_rl.daemon.wakeups import Wakeups
 from thermald_rl.linux.threads import ThreadLister
 
 log = logging.getLogger(__name__)
 
-# A busy lane hands the interpreter back this soon. The loop needs it anew after each system call.
+# A busy executor hands the interpreter back this soon. The loop needs it anew after each system call.
 SWITCH_INTERVAL_S = 0.0005
 
 
-def serve(options: Options, inbox: Inbox) -> bool:
+def serve(options: Options, wakeups: Wakeups) -> bool:
     """Run until stopped. False if something could not be restored."""
     sys.setswitchinterval(SWITCH_INTERVAL_S)
-    threads, relay = Threads(), Relay(inbox)
+    threads, relay = Threads(), Relay(wakeups)
     with logging_to_stderr(threads):
         read = partial(prepare, options, relay)
         settings, source, trained = read()
         controller = Controller(
             source.machine,
             settings,
-            lanes=threads.lane,
+            executors=threads.executor,
             dry_run=options.dry_run,
             forecaster=trained.forecaster,
         )
-        frames = FrameQueue(options.root, inbox.hurry)
-        applications = Applications(frames, ThreadLister(options.root), threads.lane("threads"))
-        reloader = Reloader(read, threads.worker("reload"), inbox.hurry, trained)
+        frames = FrameQueue(options.root, wakeups.hurry)
+        applications = Applications(frames, ThreadLister(options.root), threads.executor("threads"))
+        reloader = Reloader(read, threads.worker("reload"), wakeups.hurry, trained)
         with InstanceLock(options.root, options.run_dir, options.dry_run):
             actuator = Actuator(options.root, options.run_dir, options.dry_run)
             try:
                 loop = Loop(source, controller, actuator, applications)
                 _greet(loop)
-                Service(options, inbox, threads, frames, loop, reloader).run(relay)
+                Service(options, wakeups, threads, frames, loop, reloader).run(relay)
             finally:
                 restored = actuator.restore()
         log.info("stopped%s", "; all is as it was found" if restored else "")

@@ -7,11 +7,11 @@ from typing import Any
 from msgspec.structs import replace
 
 from thermald_rl.control.controller import Controller
-from thermald_rl.daemon.actuator import Actuator
-from thermald_rl.daemon.announcer import Announcer
-from thermald_rl.daemon.applications import Applications
+from thermald_rl.daemon.actuate.actuator import Actuator
 from thermald_rl.daemon.clock import Clock
-from thermald_rl.daemon.snapshot import LoopTimes
+from thermald_rl.daemon.frames.applications import Applications
+from thermald_rl.daemon.monitor.event_log import EventLog
+from thermald_rl.daemon.monitor.snapshot import LoopTimes
 from thermald_rl.errors import InputError
 from thermald_rl.linux.source import Source
 from thermald_rl.records import Decision, Sample
@@ -32,7 +32,7 @@ class Loop:
         self._applications = applications
         self._clock = Clock()
         self._gap = False
-        self._announcer = Announcer(controller.dry_run)
+        self._event_log = EventLog(controller.dry_run)
         self._last_error: type[Exception] | None = None
 
     def read(self) -> Sample:
@@ -59,7 +59,7 @@ class Loop:
         self.actuator.apply(decision)
         self.times.add(time.monotonic() - sample.time_s)
         self._applications.follow(decision, self.controller.settings.place)
-        self._announcer.update(sample, decision, self.controller.report)
+        self._event_log.update(sample, decision, self.controller.report)
         return sample, decision
 
     def reconfigure(self, source: Source, settings: Settings, **changed: Any) -> None:

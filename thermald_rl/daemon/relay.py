@@ -12,8 +12,8 @@ import time
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
-from thermald_rl.daemon.inbox import Inbox
 from thermald_rl.daemon.threads import spawn
+from thermald_rl.daemon.wakeups import Wakeups
 from thermald_rl.linux.sampler import SLOW_S, Job, Sampler
 
 PATIENCE_S = 2 * SLOW_S  # with a whole round
@@ -26,8 +26,8 @@ class _Replaced(BaseException):
 
 
 class Relay:
-    def __init__(self, inbox: Inbox) -> None:
-        self._inbox = inbox
+    def __init__(self, wakeups: Wakeups) -> None:
+        self._wakeups = wakeups
         self._reading: set[int] = set()  # whoever takes the thread's id out decides its fate
         self._error: BaseException | None = None
 
@@ -37,7 +37,7 @@ class Relay:
         If it has not ended `patience_s` after the stop, gives the line at which it is stuck.
         """
         runner = spawn("control", lambda: self._carry(loop))
-        while self._inbox.wait_for_alarm():
+        while self._wakeups.wait_for_alarm():
             try:
                 self._reading.pop()
             except KeyError:
@@ -73,7 +73,7 @@ class Relay:
             pass
         except BaseException as error:
             self._error = error
-            self._inbox.end()
+            self._wakeups.end()
 
 
 class RelaySampler(Sampler):

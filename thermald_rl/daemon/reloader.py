@@ -1,4 +1,4 @@
-"""SIGHUP. Files are read on a lane, so the control loop only has to swap the result in."""
+"""SIGHUP. Files are read on an executor, so the control loop only has to swap the result in."""
 
 import logging
 from collections.abc import Callable

@@ -6,23 +6,23 @@ import time
 from contextlib import ExitStack
 from functools import partial
 
-from thermald_rl.daemon import status
+from thermald_rl.daemon.autosave import Autosave
 from thermald_rl.daemon.clock import HOLE_S
-from thermald_rl.daemon.exporter import Exporter
-from thermald_rl.daemon.frame_queue import FrameQueue
-from thermald_rl.daemon.frame_socket import FrameSocket
-from thermald_rl.daemon.inbox import Inbox
-from thermald_rl.daemon.keeper import Keeper
+from thermald_rl.daemon.frames.queue import FrameQueue
+from thermald_rl.daemon.frames.socket import FrameSocket
 from thermald_rl.daemon.loop import Loop
+from thermald_rl.daemon.monitor import status
+from thermald_rl.daemon.monitor.exporter import Exporter
+from thermald_rl.daemon.monitor.server import PageServer, Unavailable
+from thermald_rl.daemon.monitor.snapshot import Snapshot
 from thermald_rl.daemon.notify import Notifier
 from thermald_rl.daemon.options import Options
 from thermald_rl.daemon.paths import FRAMES_SOCKET, STATUS_SOCKET
 from thermald_rl.daemon.relay import Relay
 from thermald_rl.daemon.reloader import Reloader
-from thermald_rl.daemon.server import PageServer, Unavailable
-from thermald_rl.daemon.snapshot import Snapshot
 from thermald_rl.daemon.sockets import bind_unix, remove_socket
 from thermald_rl.daemon.threads import Threads
+from thermald_rl.daemon.wakeups import Wakeups
 from thermald_rl.errors import Failure
 
 HURRIED_PERIOD_S = 0.05  # the least time between samples, however often a sample is asked for
@@ -34,19 +34,19 @@ class Service:
     def __init__(
         self,
         options: Options,
-        inbox: Inbox,
+        wakeups: Wakeups,
         threads: Threads,
         frames: FrameQueue,
         loop: Loop,
         reloader: Reloader,
     ) -> None:
         self._options = options
-        self._inbox = inbox
+        self._wakeups = wakeups
         self._threads = threads
         self._frames = frames
         self._loop = loop
         self._notifier = Notifier()
-        self._keeper = Keeper(options.state_dir, options.dry_run, threads.worker("state"))
+        self._autosave = Autosave(options.state_dir, options.dry_run, threads.worker("state"))
         self._reloader = reloader
         self._exporter = Exporter(self.snapshot)
         self._lock = threading.Lock()  # held to act on a sample, and for a snapshot
@@ -56,41 +56,41 @@ class Service:
     def run(self, relay: Relay) -> None:
         """Raises Failure if the loop got stuck."""
         loop = self._loop
-        self._keeper.load(loop.controller)
+        self._autosave.load(loop.controller)
         with ExitStack() as cleanup:
             self._sample, self._decision = loop.act(loop.read())
             self._open_doors(cleanup)
             self._notifier.send("READY=1")
             stuck_at = relay.run(self._keep_stepping, STUCK_S)
             self._notifier.send("STOPPING=1")
-            if stuck_at or self._inbox.aborted:
+            if stuck_at or self._wakeups.aborted:
                 why = f"the control loop was stuck at {stuck_at}" if stuck_at else "SIGABRT came"
                 raise Failure(f"{why}, as when the watchdog times out. Start the daemon again.")
             with self._lock:
                 loop.actuator.restore()  # first, as a disk may take its time
-                self._keeper.save_and_wait(loop.controller)
+                self._autosave.save_and_wait(loop.controller)
 
     def _keep_stepping(self) -> None:
         """It may be left in a read and begun again on another thread, so reads take no lock."""
-        loop, inbox = self._loop, self._inbox
+        loop, wakeups = self._loop, self._wakeups
         while True:
             sampled_s = self._sample.time_s
             self._notifier.beat(sampled_s)
             period_s = min(self._decision.period_s, self._notifier.beat_s)
-            inbox.wait(sampled_s + HURRIED_PERIOD_S, sampled_s + period_s)
-            if inbox.stop:
+            wakeups.wait(sampled_s + HURRIED_PERIOD_S, sampled_s + period_s)
+            if wakeups.stop:
                 return
-            if inbox.reload or self._reloader.busy:
+            if wakeups.reload or self._reloader.busy:
                 with self._lock:
                     self._reload()
             sample = loop.read()
             with self._lock:
                 self._sample, self._decision = loop.act(sample)
-                self._keeper.save_if_due(loop.controller, sample.time_s)
+                self._autosave.save_if_due(loop.controller, sample.time_s)
 
     def _reload(self) -> None:
         if not self._reloader.busy:
-            self._inbox.reload = False
+            self._wakeups.reload = False
             self._reloader.begin()
         elif self._reloader.finish(self._loop):
             self._apply_settings()
@@ -146,7 +146,7 @@ class Service:
                 "sample": loop.sample_errors,
                 "write": loop.actuator.write_errors,
                 "journal": loop.actuator.journal_errors,
-                "save": self._keeper.errors,
+                "save": self._autosave.errors,
                 "reload": self._reloader.errors,
             },
             datagrams=dict(self._frames.counts),

@@ -12,7 +12,7 @@ from typing import Any
 log = logging.getLogger(__name__)
 
 RESTART_S = 1.0  # so that a thread that keeps failing does not spin
-LANE_JOBS = 8  # that may wait in one lane
+LANE_JOBS = 8  # that may wait in one executor
 LANE_RESULTS = 64
 
 _FAULT_SIGNALS = {signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGSYS}
@@ -41,8 +41,8 @@ class Threads:
         self.restarts.setdefault(name, 0)
         spawn(name, lambda: self._supervise(name, target))
 
-    def lane(self, name: str) -> "ThreadLane":
-        """A `LaneFactory`. Lanes of one name share a thread, so reloads add none."""
+    def executor(self, name: str) -> "ThreadLane":
+        """A `ExecutorFactory`. Lanes of one name share a thread, so reloads add none."""
         return ThreadLane(self.worker(name))
 
     def worker(self, name: str, capacity: int = LANE_JOBS) -> "Worker":
@@ -91,7 +91,7 @@ class Worker:
 
 
 class ThreadLane:
-    """A `Lane` whose jobs run on a worker's thread."""
+    """A `Executor` whose jobs run on a worker's thread."""
 
     def __init__(self, worker: Worker) -> None:
         self._worker = worker

@@ -12,7 +12,7 @@ from fakesysfs.board import Board
 from fakesysfs.live import LiveBoard
 from fakesysfs.simulation import Scenario
 from fakesysfs.workloads import make_workload
-from thermald_rl.daemon.status_client import fetch
+from thermald_rl.daemon.monitor.status_client import fetch
 from thermald_rl.linux.source import Source
 from thermald_rl.settings import Settings
 from tools.bench_overhead import processes

@@ -15,7 +15,7 @@ from fakesysfs.simulation import Scenario, Simulation
 from fakesysfs.tree import Tree
 from fakesysfs.workloads import make_workload
 from thermald_rl.control.controller import Controller
-from thermald_rl.daemon.actuator import Actuator
+from thermald_rl.daemon.actuate.actuator import Actuator
 from thermald_rl.linux.source import Source
 from thermald_rl.settings import Settings
 from tools.bench_overhead.resident import LOW_LIMIT_C

@@ -1,4 +1,4 @@
-"""Announces workload changes. The distance between the windows is worked out on its own lane."""
+"""Announces workload changes. The distance between the windows is worked out on its own executor."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from thermald_rl.control.changes.signals import Reading, Signals
-from thermald_rl.control.lanes import InlineLane, LaneFactory
+from thermald_rl.control.executor import ExecutorFactory, InlineExecutor
 from thermald_rl.control.parts import Context
 from thermald_rl.models.changes import distances
 from thermald_rl.models.changes.kliep import Floats, symmetric_kl
@@ -39,9 +39,12 @@ class _Found(NamedTuple):
 
 class ChangeDetector:
     def __init__(
-        self, machine: Machine, method: Method = METHODS["kl"], lanes: LaneFactory = InlineLane
+        self,
+        machine: Machine,
+        method: Method = METHODS["kl"],
+        executors: ExecutorFactory = InlineExecutor,
     ) -> None:
-        self._method, self._lane = method, lanes("change")
+        self._method, self._executor = method, executors("change")
         self._signals = Signals(machine)
         self._names: tuple[str, ...] = ()
         self._windows = Windows(0)
@@ -56,7 +59,7 @@ class ChangeDetector:
             self._since_row_s += context.dt_s
             if self._since_row_s >= SHORTEST_ROW_S and reading.usable:
                 self._add(reading)
-        while found := self._lane.poll():
+        while found := self._executor.poll():
             if found.era is self._era:
                 self._keep(self._rows - found.rows_before)
                 return True
@@ -73,7 +76,9 @@ class ChangeDetector:
             return
         if not self._method.gated or windows.stirred(resolution):
             latest = _Found(self._era, self._rows)
-            self._lane.submit(partial(_judge, self._method, windows.snapshot(resolution), latest))
+            self._executor.submit(
+                partial(_judge, self._method, windows.snapshot(resolution), latest)
+            )
 
     def _keep(self, newest: int) -> None:
         self._windows.keep(newest)

@@ -1,4 +1,4 @@
-"""Gathers the regression's rows, and refits on a lane when they have something new to tell."""
+"""Gathers the regression's rows, and refits on an executor when they have something new to tell."""
 
 import math
 from functools import partial
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from thermald_rl.control.lanes import Lane
+from thermald_rl.control.executor import Executor
 from thermald_rl.models.solver import Vector
 from thermald_rl.models.thermal.bank import TAUS_S, WIDTH
 from thermald_rl.models.thermal.response import Response, estimate, without_start
@@ -35,16 +35,16 @@ class Evidence(NamedTuple):
 
 
 class _Refit(NamedTuple):
-    owner: object  # a lane outlives a limiter that is rebuilt
+    owner: object  # an executor outlives a limiter that is rebuilt
     evidence: Evidence
     recent: Evidence  # the part of it that has not yet been tried against the rest
     response: Response
 
 
 class Learning:
-    def __init__(self, sensors: int, lane: Lane) -> None:
+    def __init__(self, sensors: int, executor: Executor) -> None:
         self.evidence = self._recent = Evidence.empty(sensors)
-        self._lane = lane
+        self._executor = executor
         self._rows: list[Vector] = []
         self._spans_s: list[float] = []
         self._news = self._known = 0.0
@@ -69,7 +69,7 @@ class Learning:
         if not self._waiting and self._is_due(full.item(0)):
             known = self.evidence, self._recent
             job = partial(_refit, self, *known, self._rows, self._spans_s, full)
-            if self._lane.submit(job):
+            if self._executor.submit(job):
                 self._waiting, self._stale = True, False
                 self._age_rows += len(self._rows)
                 if self._age_rows > START_ROWS:
@@ -77,7 +77,7 @@ class Learning:
                         self._known * math.exp(-len(self._rows) / MEMORY_ROWS) + self._news
                     )
                 self._forget_rows()
-        if self._waiting and (result := self._lane.poll()) is not None and result.owner is self:
+        if self._waiting and (result := self._executor.poll()) is not None and result.owner is self:
             self._waiting = False
             if not self._stale:
                 self.evidence, self._recent = result.evidence, result.recent

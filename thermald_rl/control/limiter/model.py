@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermald_rl.control.lanes import Lane
+from thermald_rl.control.executor import Executor
 from thermald_rl.control.limiter.heat import Bound, Heat
 from thermald_rl.control.limiter.learning import Evidence, Learning
 from thermald_rl.control.limiter.record import Record
@@ -36,10 +36,10 @@ class _Gains(NamedTuple):
 
 
 class ThermalModel:
-    def __init__(self, nears: Sequence[int], lane: Lane) -> None:
+    def __init__(self, nears: Sequence[int], executor: Executor) -> None:
         """`nears` holds the policy whose spot each sensor feels."""
         self._nears = nears
-        self.learning = Learning(len(nears), lane)
+        self.learning = Learning(len(nears), executor)
         self.record = Record(len(nears))
         self.spot_cost = SPOT_COST
         self.fastest_c_per_s = 0.0

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 
-from thermald_rl.control.lanes import InlineLane, LaneFactory
+from thermald_rl.control.executor import ExecutorFactory, InlineExecutor
 from thermald_rl.control.limiter import memory
 from thermald_rl.control.limiter.chooser import Chooser
 from thermald_rl.control.limiter.feedback import Feedback
@@ -31,7 +31,7 @@ class PredictiveLimiter:
         self,
         machine: Machine,
         settings: Settings,
-        lanes: LaneFactory = InlineLane,
+        executors: ExecutorFactory = InlineExecutor,
         *,
         modelled: bool = True,
         forecast: bool = True,
@@ -45,7 +45,7 @@ class PredictiveLimiter:
         self._rails = [rail.name for rail in machine.rails if rail.followed]
         self._loads = Loads(machine.policies)
         self._feedback = [Feedback(near) for near in nears]
-        self._model, self._modelled = ThermalModel(nears, lanes("thermal")), modelled
+        self._model, self._modelled = ThermalModel(nears, executors("thermal")), modelled
         self._foresight = Foresight() if forecast else None
         self._chooser: Chooser | None = None
         self._last_bounds: list[Bound] = []

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import IO
 
 from thermald_rl.client import FrameReporter
-from thermald_rl.daemon.datagram import MAX_TARGET_FPS
+from thermald_rl.daemon.frames.datagram import MAX_TARGET_FPS
 
 LINE_BYTES = 4096  # the rest of a longer line is passed over
 PATIENCE_S = 0.06  # with a full socket: it may hold only 10 datagrams, and a batch is longer

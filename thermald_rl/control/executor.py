@@ -1,24 +1,24 @@
-"""Where slow work runs. The daemon gives each lane a thread; replay and simulation do not."""
+"""Where slow work runs. The daemon gives each executor a thread; replay and simulation do not."""
 
 from collections import deque
 from collections.abc import Callable
 from typing import Any, Protocol
 
 
-class Lane(Protocol):
+class Executor(Protocol):
     """Runs jobs in order. A job must not touch what the control loop goes on changing."""
 
     def submit(self, job: Callable[[], Any]) -> bool:
-        """Queue a job without waiting. False: the lane is full and the job was dropped."""
+        """Queue a job without waiting. False: the executor is full and the job was dropped."""
 
     def poll(self) -> Any | None:
         """The oldest result that is not None, if any. A job's exception is raised here."""
 
 
-LaneFactory = Callable[[str], Lane]
+ExecutorFactory = Callable[[str], Executor]
 
 
-class InlineLane:
+class InlineExecutor:
     """Runs each job at once, so that results repeat exactly."""
 
     def __init__(self, name: str = "") -> None:

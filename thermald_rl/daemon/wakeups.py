@@ -14,7 +14,7 @@ STOP_SIGNALS = (
 )
 
 
-class Inbox:
+class Wakeups:
     """Requests are flags, so any number of them take no room. Any thread may make one."""
 
     def __init__(self) -> None:

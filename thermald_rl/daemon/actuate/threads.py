@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 
-from thermald_rl.daemon.journal import Journal
+from thermald_rl.daemon.actuate.journal import Journal
 from thermald_rl.linux import affinity
 from thermald_rl.linux.affinity import ROOT, Pin
 from thermald_rl.linux.tasks import read_affinity

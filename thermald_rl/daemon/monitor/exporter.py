@@ -6,10 +6,10 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
-from thermald_rl.daemon.exposition import CONTENT_TYPE
-from thermald_rl.daemon.metrics import render
-from thermald_rl.daemon.server import PageServer
-from thermald_rl.daemon.snapshot import Snapshot
+from thermald_rl.daemon.monitor.exposition import CONTENT_TYPE
+from thermald_rl.daemon.monitor.metrics import render
+from thermald_rl.daemon.monitor.server import PageServer
+from thermald_rl.daemon.monitor.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 

@@ -36,7 +36,7 @@ _EPISODES: Mapping[str, tuple[int, str, str]] = {
 }
 
 
-class Announcer:
+class EventLog:
     def __init__(self, dry_run: bool) -> None:
         self._prefix = "dry run: " if dry_run else ""
         self._seen_s: dict[tuple[int, str, str], float] = {}

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from thermald_rl import __version__
-from thermald_rl.daemon.snapshot import Snapshot
+from thermald_rl.daemon.monitor.snapshot import Snapshot
 from thermald_rl.records import Policy
 
 

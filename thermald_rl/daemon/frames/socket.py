@@ -8,8 +8,8 @@ import struct
 import time
 from pathlib import Path
 
-from thermald_rl.daemon.datagram import MAX_DATAGRAM_BYTES
-from thermald_rl.daemon.frame_queue import FrameQueue, Sender
+from thermald_rl.daemon.frames.datagram import MAX_DATAGRAM_BYTES
+from thermald_rl.daemon.frames.queue import FrameQueue, Sender
 from thermald_rl.daemon.sockets import bind_unix
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ import math
 
 from msgspec.structs import replace
 
-from thermald_rl.daemon.journal import Cap, Journal, put_back
+from thermald_rl.daemon.actuate.journal import Cap, Journal, put_back
 from thermald_rl.linux.cpufreq import PolicyDir
 from thermald_rl.linux.files import format_cpus, is_real, read_int, write_int
 from thermald_rl.linux.limitfile import CONFIRM_S, LimitFile

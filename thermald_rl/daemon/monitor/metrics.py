@@ -7,8 +7,8 @@ from typing import get_args, get_type_hints
 from thermald_rl import __version__
 from thermald_rl.control.parts import Parts
 from thermald_rl.control.reports import LearnerReport
-from thermald_rl.daemon.exposition import by, histogram, one
-from thermald_rl.daemon.snapshot import LOOP_BUCKETS_S, REASONS, Snapshot
+from thermald_rl.daemon.monitor.exposition import by, histogram, one
+from thermald_rl.daemon.monitor.snapshot import LOOP_BUCKETS_S, REASONS, Snapshot
 
 _SITUATIONS = get_args(get_type_hints(LearnerReport)["situation"])
 _STAGES = get_args(get_type_hints(LearnerReport)["stage"])
@@ -106,7 +106,9 @@ def _health(now: Snapshot) -> Iterator[str]:
     yield by("part", "model_faults_total", "Exceptions and non-finite answers.", faults)
     yield by("operation", "errors_total", "Operations that failed.", now.errors)
     yield by("thread", "thread_restarts_total", "Threads that failed.", now.thread_restarts)
-    yield by("lane", "dropped_jobs_total", "Jobs that found their lane full.", now.dropped_jobs)
+    yield by(
+        "executor", "dropped_jobs_total", "Jobs that found their executor full.", now.dropped_jobs
+    )
     text = "From the start of a sample to its applied decision."
     yield histogram(
         "loop_duration_seconds", text, LOOP_BUCKETS_S, now.loop_counts, now.loop_total_s

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from thermald_rl.daemon.datagram import MAX_TARGET_FPS, Datagram, parse
+from thermald_rl.daemon.frames.datagram import MAX_TARGET_FPS, Datagram, parse
 from thermald_rl.records import Frame
 
 MAX_QUEUED = 4096

@@ -37,7 +37,7 @@ class Snapshot(NamedTuple):
     errors: Mapping[str, int]  # by what failed: "sample", "write", "journal", "save", "reload"
     datagrams: Mapping[str, int]  # by outcome
     thread_restarts: Mapping[str, int]
-    dropped_jobs: Mapping[str, int]  # by lane
+    dropped_jobs: Mapping[str, int]  # by executor
     labelled: frozenset[str]  # the applications that may have series of their own
     listen: str | None  # where the metrics are
     notices: tuple[str, ...]  # what is missing or wrong

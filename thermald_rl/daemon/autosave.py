@@ -15,7 +15,7 @@ SAVE_EVERY_S = 600.0  # SD cards wear out
 LAST_SAVE_S = 5.0  # the longest that a stop waits for the disk
 
 
-class Keeper:
+class Autosave:
     def __init__(self, directory: Path | None, dry_run: bool, worker: Worker) -> None:
         self._store = None if directory is None else StateStore(directory, read_only=dry_run)
         self._worker = worker

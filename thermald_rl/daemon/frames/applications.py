@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection
 from functools import partial
 
-from thermald_rl.control.lanes import Lane
-from thermald_rl.daemon.frame_queue import FrameQueue
+from thermald_rl.control.executor import Executor
+from thermald_rl.daemon.frames.queue import FrameQueue
 from thermald_rl.linux.threads import ThreadLister
 from thermald_rl.records import Decision, Sample, Thread
 
@@ -13,19 +13,19 @@ LIST_EVERY_S = 1.0
 
 
 class Applications:
-    """Threads are listed on a lane: /proc can be large, and a read of it can block."""
+    """Threads are listed on an executor: /proc can be large, and a read of it can block."""
 
-    def __init__(self, frames: FrameQueue, lister: ThreadLister, lane: Lane) -> None:
+    def __init__(self, frames: FrameQueue, lister: ThreadLister, executor: Executor) -> None:
         self._frames = frames
         self._lister = lister
-        self._lane = lane
+        self._executor = executor
         self._due_s = -math.inf
         self._moved_s = -math.inf
         self._any_listed = False
 
     def add_to(self, sample: Sample) -> Sample:
         threads = None
-        while (listing := self._lane.poll()) is not None:
+        while (listing := self._executor.poll()) is not None:
             asked_s, listed = listing
             if asked_s >= self._moved_s:  # or it may show affinities from before our move
                 threads, self._any_listed = listed, bool(listed)
@@ -44,7 +44,7 @@ class Applications:
             # One more listing after the last process, so that its threads are given back.
             if processes or names or self._any_listed:
                 self._due_s = now_s + LIST_EVERY_S
-                self._lane.submit(partial(self._list, now_s, processes, names))
+                self._executor.submit(partial(self._list, now_s, processes, names))
 
     def _list(
         self, now_s: float, processes: dict[int, bool], names: Collection[str]

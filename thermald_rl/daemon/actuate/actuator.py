@@ -5,9 +5,9 @@ import math
 from collections.abc import KeysView
 from pathlib import Path
 
-from thermald_rl.daemon.actuator_caps import Lever
-from thermald_rl.daemon.actuator_threads import Mover
-from thermald_rl.daemon.journal import Damaged, Journal
+from thermald_rl.daemon.actuate.cpufreq import Lever
+from thermald_rl.daemon.actuate.journal import Damaged, Journal
+from thermald_rl.daemon.actuate.threads import Mover
 from thermald_rl.errors import Failure
 from thermald_rl.linux.cooling import find_cooling
 from thermald_rl.linux.cpufreq import find_policies

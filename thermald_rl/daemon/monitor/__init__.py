@@ -1,0 +1,1 @@
+"""Tells what the daemon does: status, metrics and the log."""
