@@ -42,7 +42,7 @@ def test_a_date_in_a_column_of_its_own_counts(read):
 )
 def test_units_in_the_cells_tell_the_roles(read, log):
     (sample,) = read(log).samples
-    assert (list(sample.temp_c.values()), sample.freq_khz) == ([45.5], {0: 1_500_000})
+    assert (list(sample.temp_c.values()), sample.level) == ([45.5], {"cpu0": 1_500_000})
 
 
 @pytest.mark.parametrize("between", [";", "\t", '","'])

@@ -34,8 +34,8 @@ def test_tegrastats_with_offline_cores_and_placeholders(read):
     assert series(got, "temp_c", "cpu") == [41.5, 43]
     assert series(got, "temp_c", "pmic") == series(got, "temp_c", "cv0") == [None, None]
     assert series(got, "power_w", "vdd_cpu_gpu_cv") == approx([0.8, 2.4])
-    assert series(got, "freq_khz", 2) == [None, 1_907_000]
-    assert [sample.offline for sample in got.samples] == [{2}, set()]
+    assert series(got, "level", "cpu2") == [None, 1_907_000]
+    assert [sample.offline for sample in got.samples] == [{"cpu2"}, set()]
     assert (controlling(got), followed(got)) == (["cpu"], ["vdd_cpu_gpu_cv"])
 
 
@@ -46,7 +46,7 @@ def test_old_tegrastats_needs_a_period(read):
     got = read(log, period_s=0.5)
     assert times(got) == [0, 0.5, 1]
     assert got.samples[0].util == approx({0: 0.03, 2: 0.5, 3: 0})
-    assert got.samples[0].freq_khz == {0: 1_734_000}
+    assert got.samples[0].level == {"cpu0": 1_734_000}
 
 
 def test_turbostat_by_cpu(read):
@@ -55,8 +55,8 @@ def test_turbostat_by_cpu(read):
     assert series(got, "temp_c", "package") == [63, 82]
     assert series(got, "power_w", "package") == [12.5, 31.75]
     assert [sample.util for sample in got.samples] == [{0: 0.4, 1: 0.2}, {0: 1, 1: 0.8}]
-    assert series(got, "freq_khz", 0) == [2_000_000, 4_000_000]
-    steps_khz = got.machine.policies[0].steps_khz
+    assert series(got, "level", "cpu0") == [2_000_000, 4_000_000]
+    steps_khz = got.machine.policies[0].levels[::-1]
     assert (steps_khz[0], steps_khz[-1], followed(got)) == (400_000, 4_200_000, ["package"])
 
 
@@ -150,7 +150,7 @@ def test_s_tui_on_a_laptop(read):
     got = read(logs.S_TUI)
     assert times(got) == [0, 2]
     assert (controlling(got), followed(got)) == (["packageid0"], ["package_0"])
-    assert got.samples[0].freq_khz == {0: 800_000, 1: 1_200_000}
+    assert got.samples[0].level == {"cpu0": 800_000, "cpu1": 1_200_000}
     assert got.samples[1].power_w == {"package_0": 25.5, "core": 21}
 
 
@@ -160,7 +160,7 @@ def test_s_tui_on_a_laptop(read):
 def test_s_tui_counts_clusters_as_cores(read, clocks, cpus, firsts):
     names = [f"Frequency:Core {n}" for n in range(clocks)] + [f"Util:Core {n}" for n in range(cpus)]
     got = read(f"Time,{','.join(names)}\n2024-05-01_10:00:00{',600' * clocks}{',0.5' * cpus}\n")
-    assert [policy.cpu for policy in got.machine.policies] == firsts
+    assert [policy.cpus[0] for policy in got.machine.policies] == firsts
     assert got.samples[0].util[cpus - 1] == 0.005
 
 
@@ -184,11 +184,11 @@ def test_bcmstat_with_flags_loads_and_midnight(read):
     got = read(logs.BCMSTAT)
     assert times(got) == [0, 2]
     assert series(got, "temp_c", "cpu") == [59.07, 81.13]
-    assert series(got, "freq_khz", 0) == [600_000, 1_141_000]
-    assert series(got, "volts", 0) == [1.2, 1.35]
+    assert series(got, "level", "cpu0") == [600_000, 1_141_000]
+    assert series(got, "volts", "cpu0") == [1.2, 1.35]
     assert series(got, "util", 1) == [0.025, 1]
-    assert series(got, "overridden", 0) == [None, "firmware"]
-    assert got.machine.policies[0].steps_khz[-1] == 1_400_000
+    assert series(got, "overridden", "cpu0") == [None, "firmware"]
+    assert got.machine.policies[0].levels[::-1][-1] == 1_400_000
 
 
 def test_bcmstat_without_its_header(read):
@@ -199,39 +199,49 @@ def test_bcmstat_without_its_header(read):
 def test_armbianmonitor_names_the_big_cluster_first(read):
     got = read(logs.ARMBIAN)
     assert times(got) == [0, 5]
-    assert got.samples[1].freq_khz == {0: 1_416_000, 4: 1_800_000}
+    assert got.samples[1].level == {"cpu0": 1_416_000, "cpu4": 1_800_000}
     assert series(got, "temp_c", "cpu") == [44.4, 67.8]
 
 
 @pytest.mark.parametrize(
     ("clock", "tail", "row", "freq_khz"),
     [
-        ("CPU", "CPU", "08:00:00: 1296MHz {} 67°C", {0: 1_296_000}),
+        ("CPU", "CPU", "08:00:00: 1296MHz {} 67°C", {"cpu0": 1_296_000}),
         (
             "CPU",
             "CPU PMIC DC-IN C.St.",
             "08:00:00:  960MHz {} 67.0Â°C 41.0°C 5.01V 0/6",
-            {0: 960_000},
+            {"cpu0": 960_000},
         ),
-        ("CPU", "Tcpu  C.St.", "08:00:00  1008 MHz {} 67.0 °C  0/7^C", {0: 1_008_000}),
-        ("CPU_cl0/CPU_cl1", "Tcpu", "08:00:00   600/1800 MHz {} 67.0 °C", {0: 6e5, 4: 18e5}),
-        ("cpu0/cpu2", "Temp", "08:00:00: 1000/2208MHz {} 67.0°C  ", {0: 1e6, 2: 2_208_000}),
+        ("CPU", "Tcpu  C.St.", "08:00:00  1008 MHz {} 67.0 °C  0/7^C", {"cpu0": 1_008_000}),
+        (
+            "CPU_cl0/CPU_cl1",
+            "Tcpu",
+            "08:00:00   600/1800 MHz {} 67.0 °C",
+            {"cpu0": 6e5, "cpu4": 18e5},
+        ),
+        (
+            "cpu0/cpu2",
+            "Temp",
+            "08:00:00: 1000/2208MHz {} 67.0°C  ",
+            {"cpu0": 1e6, "cpu2": 2_208_000},
+        ),
         ("CPU n/a", "CPU", "08:00:00:   ---    {} 67.0°C", {}),
-        ("fake/real", "Temp VCore", "08:00:00: 1500/ 600MHz {} 67.0°C 0.8500V", {0: 600_000}),
+        ("fake/real", "Temp VCore", "08:00:00: 1500/ 600MHz {} 67.0°C 0.8500V", {"cpu0": 600_000}),
     ],
 )
 def test_armbianmonitor_forms(read, clock, tail, row, freq_khz):
     header = f"Time    {clock}   load %cpu %sys %usr %nice %io %irq   {tail}\n"
     (sample,) = read(header + row.format(" 1.50  25%   1%  24%   0%   0%   0% ") + "\n").samples
-    assert (sample.temp_c["cpu"], sample.freq_khz, sample.util[0]) == (67, freq_khz, 0.25)
-    assert sample.overridden == ({0: "firmware"} if clock == "fake/real" else {})
+    assert (sample.temp_c["cpu"], sample.level, sample.util[0]) == (67, freq_khz, 0.25)
+    assert sample.overridden == ({"cpu0": "firmware"} if clock == "fake/real" else {})
 
 
 def test_vcgencmd_with_several_answers_under_a_date(read):
     got = read(logs.VCGENCMD)
     assert times(got) == [0, 5]
-    assert series(got, "freq_khz", 0) == [1_500_398, 1_000_213]
-    assert series(got, "overridden", 0) == [None, "firmware"]
+    assert series(got, "level", "cpu0") == [1_500_398, 1_000_213]
+    assert series(got, "overridden", "cpu0") == [None, "firmware"]
 
 
 @pytest.mark.parametrize(

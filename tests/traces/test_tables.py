@@ -11,7 +11,7 @@ from pytest import approx
 
 from tests.traces import logs
 from thermald_rl.errors import InputError
-from thermald_rl.records import Machine, Policy, Rail, Sample, Sensor
+from thermald_rl.records import Machine, Rail, Sample, Sensor, cpu_policy
 from thermald_rl.text import MAX_LINE_CHARS
 from thermald_rl.traces.recording import load_recording, open_recording
 from thermald_rl.traces.table import MAX_COLUMNS
@@ -68,7 +68,7 @@ def test_spreadsheets_change_nothing(read, log, form):
 
 def test_headers_give_roles_and_units(read):
     assert read(logs.TABLE).samples[2] == Sample(
-        2, {"cpu": 55.75}, {"total": 5.25}, {0: 1_500_000}, util={0: 1}
+        2, {"cpu": 55.75}, {"total": 5.25}, {"cpu0": 1_500_000}, util={0: 1}
     )
 
 
@@ -78,9 +78,9 @@ def test_headers_give_roles_and_units(read):
         ("temp", "48312", "temp_c", 48.312),
         ("Temperature (°F)", "122", "temp_c", 50),
         ("cpu_temp", "48.5 °C", "temp_c", 48.5),
-        ("scaling_cur_freq", "1500000", "freq_khz", 1_500_000),
-        ("CPU freq/Hz", "1.056e+06", "freq_khz", 1_056_000),
-        ("clock", "1.5", "freq_khz", 1_500_000),
+        ("scaling_cur_freq", "1500000", "level", 1_500_000),
+        ("CPU freq/Hz", "1.056e+06", "level", 1_056_000),
+        ("clock", "1.5", "level", 1_500_000),
         ("usage", "-3e-12", "util", 0),
         ("cycles", '"1,234,567"', "counts", 1_234_567),
     ],
@@ -95,7 +95,7 @@ def test_units(read, header, cell, field, value):
 )
 def test_the_pi_firmware_s_bits(read, cell, who):
     (sample,) = read(f"time,temp,Throttle_Bits\n0,80,{cell}\n").samples
-    assert sample.overridden.get(0) == who
+    assert sample.overridden.get("cpu0") == who
 
 
 def test_each_column_has_its_own_decimal_mark(read):
@@ -176,7 +176,7 @@ def test_a_cut_gzip_stream_gives_what_came_before(read):
         ("time_s,version=2\n0,\n", "Upgrade"),
         ("time_s,version=1 cpus.0=x\n0,\n", "damaged"),
         ("temperature: [1, [[2]]]\n", "nested"),
-        ("time_s" + "".join(f",freq_khz.{n}" for n in range(513)) + "\n0\n", "over 512 policies"),
+        ("time_s" + "".join(f",freq_khz.{n}" for n in range(513)) + "\n0\n", "over 512 devices"),
         ("x" * (MAX_LINE_CHARS + 1), f"longer than {MAX_LINE_CHARS}"),
         ("time_s" + ",a" * MAX_COLUMNS + "\n0\n", f"more than {MAX_COLUMNS} columns"),
     ],
@@ -207,12 +207,12 @@ def test_rows_come_before_the_input_ends(head, row):
 
 def test_a_written_trace_gives_its_machine_and_samples_back(read):
     machine = Machine(
-        (Policy((0, 2), (600_000, 1_200_000), 512), Policy((1,), (900_000,))),
-        (Sensor('a, "b"=c/d', True, 1, 85, 110), Sensor("cpu", False)),
-        (Rail("in"), Rail("=1+1", True, 0)),
+        (cpu_policy((0, 2), (600_000, 1_200_000), 512), cpu_policy((1,), (900_000,))),
+        (Sensor('a, "b"=c/d', True, "cpu1", 85, 110), Sensor("cpu", False)),
+        (Rail("in"), Rail("=1+1", True, ("cpu0",))),
     )
     temp_c = {'a, "b"=c/d': 51.5}
-    sample = Sample(0.1, temp_c, {"=1+1": 2.5}, {0: 600_000}, overridden={1: "kernel"})
+    sample = Sample(0.1, temp_c, {"=1+1": 2.5}, {"cpu0": 600_000}, overridden={"cpu1": "kernel"})
     file = io.StringIO()
     TraceWriter(file, machine, sample_columns(machine)).write(sample)
     assert read(file.getvalue())[:2] == (machine, [sample])

@@ -6,37 +6,69 @@ That keeps a trace plain CSV, and keeps the description with any selection of it
 """
 
 import math
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Iterable
 from urllib.parse import quote, unquote
 
 from thermald_rl.errors import InputError
-from thermald_rl.records import Machine, Policy, Rail, Sensor
+from thermald_rl.records import (
+    Device,
+    Machine,
+    Rail,
+    Sensor,
+    accelerator,
+    cpu_policy,
+    fan,
+    policy_name,
+)
 from thermald_rl.traces.table import MAX_CPU
 
 VERSION = 1
 PREFIX = "version="
 _MAX_STEPS = 1024
-_T = TypeVar("_T")
+_Facts = dict[str, list[str]]
+
+
+def column_key(device: Device) -> str:
+    """How a trace names a device: a policy by its first CPU's number, others by their names."""
+    return str(device.cpus[0]) if device.cpus else device.name
+
+
+def device_name(key: str) -> str:
+    """The reverse of `column_key`."""
+    return policy_name(int(key)) if key.isdecimal() else key
 
 
 def describe(machine: Machine | None) -> str:
     if machine is None:
         return f"{PREFIX}{VERSION}"
+    keys = {device.name: column_key(device) for device in machine.devices}
     facts: dict[str, Iterable[object]] = {}
-    for policy in machine.policies:
-        facts[f"cpus.{policy.cpu}"] = policy.cpus
-        facts[f"steps_khz.{policy.cpu}"] = policy.steps_khz
-        facts[f"capacity.{policy.cpu}"] = [f"{policy.capacity:g}"]
+    for device in machine.passive:
+        key = keys[device.name]
+        if device.cpus:
+            facts[f"cpus.{key}"] = device.cpus
+        else:
+            facts[f"kind.{key}"] = [device.kind]
+        facts[f"steps_khz.{key}"] = device.levels[::-1]
+        facts[f"capacity.{key}"] = [f"{device.capacity:g}"]
     facts["controls"] = [sensor.name for sensor in machine.sensors if sensor.controls]
     facts["followed"] = [rail.name for rail in machine.rails if rail.followed]
-    optional: dict[str, float | None] = {}
+    optional = {
+        "accelerators": [device.name for device in machine.accelerators],
+        "fans": [device.name for device in machine.fans],
+        "inputs": [rail.name for rail in machine.rails if rail.input],
+    }
+    owners = {f"temp_c.{sensor.name}": [sensor.device or ""] for sensor in machine.sensors}
+    owners |= {f"power_w.{rail.name}": list(rail.devices) for rail in machine.rails}
+    for column, names in owners.items():
+        own = [keys[name] for name in names if name in keys]
+        # Earlier releases know only "policy", and refuse anything but one CPU's number there.
+        word = "policy" if len(own) == 1 and own[0].isdecimal() else "devices"
+        optional[f"{word}.{column}"] = own
     for sensor in machine.sensors:
-        optional[f"policy.temp_c.{sensor.name}"] = sensor.policy
-        optional[f"throttle_c.{sensor.name}"] = sensor.throttle_c
-        optional[f"critical_c.{sensor.name}"] = sensor.critical_c
-    optional |= {f"policy.power_w.{rail.name}": rail.policy for rail in machine.rails}
-    facts |= {key: [f"{value:g}"] for key, value in optional.items() if value is not None}
+        for trip, trip_c in (("throttle_c", sensor.throttle_c), ("critical_c", sensor.critical_c)):
+            optional[f"{trip}.{sensor.name}"] = [] if trip_c is None else [f"{trip_c:g}"]
+    facts |= {key: values for key, values in optional.items() if values}
     words = [f"{_escape(key)}={'/'.join(map(_escape, values))}" for key, values in facts.items()]
     return " ".join([f"{PREFIX}{VERSION}", *words])
 
@@ -64,45 +96,73 @@ def parse_description(text: str, sensors: Iterable[str], rails: Iterable[str]) -
         ) from None
 
 
-def _machine(facts: dict[str, list[str]], sensors: Iterable[str], rails: Iterable[str]) -> Machine:
-    def fact(key: str, convert: Callable[[str], _T]) -> _T | None:
-        return convert(facts[key.casefold()][0]) if key.casefold() in facts else None
-
-    def listed(key: str, name: str) -> bool:
-        return name.casefold() in map(str.casefold, facts[key])
-
-    policies = tuple(_policy(facts, key[5:]) for key in facts if key.startswith("cpus."))
-    cpus = [cpu for policy in policies for cpu in policy.cpus]
+def _machine(facts: _Facts, sensors: Iterable[str], rails: Iterable[str]) -> Machine:
+    devices = (
+        *(_policy(facts, key[5:]) for key in facts if key.startswith("cpus.")),
+        *(_accelerator(facts, name) for name in facts.get("accelerators", ())),
+        *map(fan, facts.get("fans", ())),
+    )
+    cpus = [cpu for device in devices for cpu in device.cpus]
     if len(set(cpus)) < len(cpus):
         raise ValueError("policies overlap")
-    first_cpu = {str(policy.cpu): policy.cpu for policy in policies}.__getitem__
+    names = {column_key(device): device.name for device in devices}
+
+    def listed(name: str, among: Iterable[str]) -> bool:
+        return name.casefold() in map(str.casefold, among)
+
+    def owners(column: str) -> tuple[str, ...]:
+        column = column.casefold()
+        keys = facts.get(f"policy.{column}") or facts.get(f"devices.{column}", ())
+        return tuple(names[key] for key in keys)
+
+    def trip_c(key: str) -> float | None:
+        return _finite(facts[key.casefold()][0]) if key.casefold() in facts else None
+
     return Machine(
-        policies,
+        devices,
         tuple(
             Sensor(
                 name,
-                listed("controls", name),
-                fact(f"policy.temp_c.{name}", first_cpu),
-                fact(f"throttle_c.{name}", _finite),
-                fact(f"critical_c.{name}", _finite),
+                listed(name, facts["controls"]),
+                next(iter(owners(f"temp_c.{name}")), None),
+                trip_c(f"throttle_c.{name}"),
+                trip_c(f"critical_c.{name}"),
             )
             for name in sensors
         ),
         tuple(
-            Rail(name, listed("followed", name), fact(f"policy.power_w.{name}", first_cpu))
+            Rail(
+                name,
+                listed(name, facts["followed"]),
+                owners(f"power_w.{name}"),
+                listed(name, facts.get("inputs", ())),
+            )
             for name in rails
         ),
     )
 
 
-def _policy(facts: dict[str, list[str]], cpu: str) -> Policy:
-    cpus = tuple(map(int, facts[f"cpus.{cpu}"]))
-    steps_khz = tuple(sorted(set(map(int, facts[f"steps_khz.{cpu}"]))))
-    capacity = _finite(facts[f"capacity.{cpu}"][0])
-    sound = 0 <= min(cpus) <= max(cpus) <= MAX_CPU and 0 < steps_khz[0] <= steps_khz[-1] < 1e8
+def _policy(facts: _Facts, key: str) -> Device:
+    cpus = tuple(map(int, facts[f"cpus.{key}"]))
+    if not 0 <= min(cpus) <= max(cpus) <= MAX_CPU:
+        raise ValueError(key)
+    return cpu_policy(cpus, *_speeds(facts, key))
+
+
+def _accelerator(facts: _Facts, name: str) -> Device:
+    steps_khz, capacity = _speeds(facts, name.casefold())
+    kind = facts[f"kind.{name.casefold()}"][0].lower()
+    return accelerator(name, kind, steps_khz)._replace(capacity=capacity)
+
+
+def _speeds(facts: _Facts, key: str) -> tuple[set[int], float]:
+    """A device's steps and capacity."""
+    steps_khz = set(map(int, facts[f"steps_khz.{key}"]))
+    capacity = _finite(facts[f"capacity.{key}"][0])
+    sound = 0 < min(steps_khz) <= max(steps_khz) < 1e8
     if not sound or len(steps_khz) > _MAX_STEPS or capacity <= 0:
-        raise ValueError(cpu)
-    return Policy(cpus, steps_khz, capacity)
+        raise ValueError(key)
+    return steps_khz, capacity
 
 
 def _finite(text: str) -> float:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 
-from thermald_rl.records import Machine, Policy, Rail, Sensor
+from thermald_rl.records import Device, Machine, Rail, Sensor, accelerator, cpu_policy, fan
 from thermald_rl.traces.table import Column, Table
 
 # A recording shows its frequencies only as it goes, so a stream's steps span every processor.
@@ -14,6 +14,7 @@ _LITTLE_WORK_A_CYCLE = 0.5  # of a big core's: about what the kernel's capacity 
 
 _LITTLE = re.compile(r"little|kfc|(?<![a-z])a_?(7|35|53|55)(?!\d)")
 _BIG = re.compile(r"big|(?<![a-z])a_?(15|17|57|7\d)(?!\d)")
+_NPU = re.compile(r"npu|dla|tpu")
 _NOT_CPU_SENSOR = re.compile(
     r"gpu|gfx|npu|vpu|pmic|ambient|room|board|diode|case|skin|sink|nvme|ssd|hdd|disk|drive|wifi"
     r"|iwl|bat|charg|ddr|dram|mem|drc|cam|pch|fan|water|inlet|outside|composite|rp1|adc"
@@ -34,32 +35,37 @@ _CPU_RAILS = (
 )
 _PART_OF_PACKAGE = re.compile(r"core|ram|gpu|gfx")
 _BOARD_RAIL = re.compile(r"total|^tot$|board|psys|sys|(?<![a-z])v?in(?![a-z])|input")
+_INPUT_RAIL = re.compile(r"total|tot|board|psys|input|(\w+_)?v?in")
 
 
 def infer_machine(table: Table) -> Machine:
     """From the columns alone, so that no row can change it."""
     keys = _keys(table.columns)
-    policies = _policies(keys, table)
+    fans = map(fan, dict.fromkeys(keys.get("pwm", []) + keys.get("rpm", [])))
+    machine = Machine((*_policies(keys, table), *_accelerators(keys), *fans))
     sensors, rails = keys.get("temp_c", []), keys.get("power_w", [])
     controlling, followed = _controlling(sensors), _followed(rails)
-    return Machine(
-        policies,
-        tuple(Sensor(name, name in controlling, _policy_of(name, policies)) for name in sensors),
-        tuple(Rail(name, name in followed, _policy_of(name, policies)) for name in rails),
+    inputs = [name for name in rails if _INPUT_RAIL.fullmatch(name.lower())][:1]
+    return machine._replace(
+        sensors=tuple(_sensor(name, name in controlling, machine) for name in sensors),
+        rails=tuple(
+            Rail(name, name in followed, _devices_of(name, machine), name in inputs)
+            for name in rails
+        ),
     )
 
 
-def with_steps_seen(machine: Machine, seen_khz: Mapping[int, Collection[int]]) -> Machine:
-    """The machine with the frequencies that a whole recording showed as its steps."""
-    policies = [
-        policy._replace(steps_khz=_steps(seen)) if (seen := seen_khz.get(policy.cpu)) else policy
-        for policy in machine.policies
-    ]
-    speeds = [policy.capacity * policy.steps_khz[-1] for policy in policies]
+def with_steps_seen(machine: Machine, seen_khz: Mapping[str, Collection[int]]) -> Machine:
+    """The machine with the frequencies that a whole recording showed, by device, as its steps."""
+    devices = []
+    for device in machine.devices:
+        seen = None if device.active else seen_khz.get(device.name)
+        devices.append(device._replace(levels=_steps(seen)[::-1]) if seen else device)
+    speeds = {d.name: d.capacity * d.levels[0] for d in devices if d.cpus}
+    fastest = max(speeds.values(), default=1.0)
     return machine._replace(
-        policies=tuple(
-            policy._replace(capacity=1024 * speed / max(speeds))
-            for policy, speed in zip(policies, speeds, strict=True)
+        devices=tuple(
+            d._replace(capacity=1024 * speeds[d.name] / fastest) if d.cpus else d for d in devices
         )
     )
 
@@ -82,10 +88,23 @@ def _keys(columns: Sequence[Column]) -> dict[str, list[str]]:
     return keys
 
 
-def _policies(keys: Mapping[str, list[str]], table: Table) -> tuple[Policy, ...]:
+def _cpus(keys: Sequence[str]) -> list[int]:
+    return sorted({int(key) for key in keys if key.isdecimal()})
+
+
+def _accelerators(keys: Mapping[str, list[str]]) -> tuple[Device, ...]:
+    names = dict.fromkeys(keys.get("freq_khz", []) + keys.get("util", []))
+    return tuple(
+        accelerator(name, "npu" if _NPU.search(name.lower()) else "gpu", ASSUMED_STEPS_KHZ)
+        for name in names
+        if not name.isdecimal()
+    )
+
+
+def _policies(keys: Mapping[str, list[str]], table: Table) -> tuple[Device, ...]:
     """Each frequency column's CPU, with the CPUs up to the next one's."""
-    firsts = sorted(map(int, keys.get("freq_khz", [])))
-    cpus = sorted({int(cpu) for kind in ("util", "cycles") for cpu in keys.get(kind, [])})
+    firsts = _cpus(keys.get("freq_khz", []))
+    cpus = _cpus(keys.get("util", []) + keys.get("cycles", []))
     if not firsts and (cpus or "temp_c" in keys):
         firsts = cpus[:1] or [0]
     groups = [tuple(cluster) for cluster in table.clusters if cluster[0] in firsts]
@@ -95,7 +114,7 @@ def _policies(keys: Mapping[str, list[str]], table: Table) -> tuple[Policy, ...]
             for first, end in zip(firsts, [*firsts[1:], float("inf")], strict=True)
         ]
     steps_khz = spaced_steps(*table.range_khz) if table.range_khz else ASSUMED_STEPS_KHZ
-    policies = [Policy(group, steps_khz) for group in groups]
+    policies = [cpu_policy(group, steps_khz) for group in groups]
     if len(policies) > 1 and any(_LITTLE.search(c.source.lower()) for c in table.columns):
         policies[0] = policies[0]._replace(capacity=1024 * _LITTLE_WORK_A_CYCLE)
     return tuple(policies)
@@ -119,20 +138,34 @@ def _followed(names: Sequence[str]) -> set[str]:
     return set([name for name in names if _BOARD_RAIL.search(name.lower())][:1] or names[:1])
 
 
-def _policy_of(name: str, policies: Sequence[Policy]) -> int | None:
+def _devices_of(name: str, machine: Machine) -> tuple[str, ...]:
+    """The devices that a sensor or rail belongs to, where its name tells."""
+    named = tuple(device.name for device in machine.accelerators if device.kind in name.lower())
+    if named and "cpu" in name.lower():
+        return (*(policy.name for policy in machine.policies), *named)
+    policy = _policy_of(name, machine.policies)
+    return named or ((policy,) if policy else ())
+
+
+def _sensor(name: str, controls: bool, machine: Machine) -> Sensor:
+    devices = _devices_of(name, machine)
+    return Sensor(name, controls, devices[0] if len(devices) == 1 else None)
+
+
+def _policy_of(name: str, policies: Sequence[Device]) -> str | None:
     """The one policy that a sensor or rail belongs to, where its name tells."""
     name = name.lower()
     if len(policies) < 2:
         return None
     if _LITTLE.search(name):
-        return policies[0].cpu
+        return policies[0].name
     if _BIG.search(name):
         if len(policies) == 2:
-            return policies[1].cpu
+            return policies[1].name
         which = re.search(r"big\D*([01])", name)
-        return policies[1 + int(which[1])].cpu if which and len(policies) == 3 else None
+        return policies[1 + int(which[1])].name if which and len(policies) == 3 else None
     # Low numbers may count zones or clusters. One past the first cluster counts CPUs.
     number = re.fullmatch(r"(?:temp|core|cpu)_?(\d{1,4})", name)
-    if number and len(policies[0].cpus) > 1 and int(number[1]) >= max(4, policies[1].cpu):
-        return next((p.cpu for p in policies if int(number[1]) in p.cpus), None)
+    if number and len(policies[0].cpus) > 1 and int(number[1]) >= max(4, policies[1].cpus[0]):
+        return next((p.name for p in policies if int(number[1]) in p.cpus), None)
     return None

@@ -1,5 +1,6 @@
 """`--map COLUMN=ROLE[:UNIT]`: the user's word on what a column holds."""
 
+import re
 from collections.abc import Sequence
 
 from thermald_rl.errors import InputError
@@ -8,7 +9,11 @@ from thermald_rl.traces.table import MAX_CPU, TIME, Column
 from thermald_rl.traces.units import KINDS, unit_named
 
 MAPPED = "from --map"
-_ROLES = "time_s, temp_c.NAME, power_w.NAME, freq_khz.CPU, volts.CPU, util.CPU, count.EVENT or skip"
+_ROLES = (
+    "time_s, temp_c.NAME, power_w.NAME, freq_khz.CPU, volts.CPU, util.CPU, freq_khz.gpu, "
+    "util.gpu, pwm.NAME, rpm.NAME, count.EVENT or skip"
+)
+_MEANS_A_CPU = re.compile(r"(cpu|core|policy)?[-+.\d]*", re.IGNORECASE)
 
 
 def canonical_role(text: str) -> str:
@@ -17,6 +22,8 @@ def canonical_role(text: str) -> str:
     kind, key = kind.lower(), key.strip()
     if kind not in KINDS or bool(key) == (kind in (TIME, "throttled")):
         return ""
+    if KINDS[kind].by_accelerator and not _MEANS_A_CPU.fullmatch(key):
+        return f"{kind}.{key}"
     if KINDS[kind].by_cpu:
         is_cpu = key.isdecimal() and len(key) <= 4 and int(key) <= MAX_CPU
         return f"{kind}.{int(key)}" if is_cpu else ""

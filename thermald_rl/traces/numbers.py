@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 
 from thermald_rl.errors import InputError
 from thermald_rl.traces.table import MISSING, Cell
@@ -40,8 +39,10 @@ def parse_number(cell: Cell, decimal_mark: str | None = ".") -> float:
     if not isinstance(cell, str):
         return cell
     if decimal_mark != ",":
-        with suppress(ValueError):
+        try:
             return float(cell)
+        except ValueError:
+            pass
     if is_blank(cell):
         return MISSING
     if cell.strip().lower().startswith("0x"):

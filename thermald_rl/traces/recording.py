@@ -1,6 +1,7 @@
 """Opens any recording as a machine and its samples."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
@@ -77,8 +78,8 @@ def load_recording(
     machine = recording.machine
     if not recording.steps_known:
         seen_khz = {
-            policy.cpu: {s.freq_khz[policy.cpu] for s in samples if policy.cpu in s.freq_khz}
-            for policy in machine.policies
+            device.name: {s.level[device.name] for s in samples if device.name in s.level}
+            for device in machine.passive
         }
         machine = with_steps_seen(machine, seen_khz)
     return LoadedRecording(machine, samples, recording.account)
@@ -145,9 +146,12 @@ def _check(table: Table, account: Account, period_s: float | None) -> None:
             f"no column is known as a reading ({printable(', '.join(sources), 200)}). "
             f"Say what they hold, as in --map '{example}=temp_c.cpu'."
         )
-    policies, sensors, rails, _ = account.machine
-    if max(len(policies), len(sensors), len(rails)) > MAX_PARTS:
-        raise InputError(f"it has over {MAX_PARTS} policies, sensors or rails. Keep fewer columns.")
+    devices, sensors, rails, _ = account.machine
+    if max(len(devices), len(sensors), len(rails)) > MAX_PARTS:
+        raise InputError(f"it has over {MAX_PARTS} devices, sensors or rails. Keep fewer columns.")
+    for name, count in Counter(device.name for device in devices).items():
+        if count > 1:
+            raise InputError(f"it has two devices named '{printable(name, 40)}'. Rename one.")
     if sensors and not any(sensor.controls for sensor in sensors):
         account.note("no temperature is named as the CPU's: if one is, --map it to temp_c.cpu")
     if TIME in kinds:

@@ -1,18 +1,20 @@
 """Turns a table's rows into samples."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, get_args
 
 from thermald_rl.errors import InputError
-from thermald_rl.records import EMPTY, Machine, Overrider, Sample
+from thermald_rl.records import Overrider, Sample
 from thermald_rl.text import printable
 from thermald_rl.traces.account import Account
 from thermald_rl.traces.clock import Clock
+from thermald_rl.traces.description import device_name
 from thermald_rl.traces.numbers import is_blank, parse_number
 from thermald_rl.traces.stamps import Stamps
 from thermald_rl.traces.table import MISSING, TIME, Cell, Column, Table
 from thermald_rl.traces.units import DATE, JOULES, KINDS, OFFSETS
+from thermald_rl.traces.writer import sample_field
 
 _OVERRIDERS: dict[str, Overrider] = {name: name for name in get_args(Overrider)}
 _UNDERVOLTAGE_BIT = 0x1  # of the Raspberry Pi's firmware, for the present moment
@@ -27,7 +29,8 @@ class _Slot(NamedTuple):
     key: Any
     scale: float
     offset: float
-    column: Column
+    low: float
+    high: float
 
 
 class SampleReader:
@@ -36,26 +39,36 @@ class SampleReader:
     def __init__(self, table: Table, account: Account, period_s: float | None) -> None:
         self._table = table
         self._account = account
-        self._plain = all(column.decimal_mark != "," for column in table.columns)
         self._period_s = period_s
         self._clock = Clock(account, strict=table.strict, period_s=period_s)
         self._stamps = Stamps()
-        self._slots: dict[str, list[_Slot]] = {}
+        self._policies = account.machine.policies
+        # float() is the quick way, but would take the "1.234" beside decimal commas for a fraction.
+        commas = any(column.decimal_mark == "," for column in table.columns)
+        self._to_float: Callable[[Cell], float] = _refuse if commas else float
+        self._time: _Slot | None = None
+        self._dated = False
+        self._slots: dict[str, list[_Slot]] = {}  # by field of Sample
+        self._energies: list[Any] = []
+        self._overridden: list[tuple[int, str]] = []
         for position, column in enumerate(table.columns):
-            if column.kind in KINDS:
-                kind = KINDS[column.kind]
-                key = int(column.key) if kind.by_cpu else column.key
-                scale, offset = kind.units.get(column.unit, 1.0), OFFSETS.get(column.unit, 0.0)
-                slot = _Slot(position, key, scale, offset, column)
-                self._slots.setdefault(column.kind, []).append(slot)
-        self._time = self._slots.pop(TIME, [None])[0]
-        self._energies = [s.key for s in self._slots.get("power_w", []) if s.column.unit == JOULES]
-        self._overridden = [
-            (position, int(column.key))
-            for position, column in enumerate(table.columns)
-            if column.kind == "overridden"
-        ]
+            if column.kind == "overridden":
+                self._overridden.append((position, device_name(column.key)))
+            elif column.kind in KINDS:
+                self._add_slot(position, column)
         self._last_s: float | None = None
+
+    def _add_slot(self, position: int, column: Column) -> None:
+        kind = KINDS[column.kind]
+        field, key = sample_field(column.role)
+        scale, offset = kind.units.get(column.unit, 1.0), OFFSETS.get(column.unit, 0.0)
+        slot = _Slot(position, key, scale, offset, kind.low, kind.high)
+        if column.kind == TIME:
+            self._time, self._dated = slot, column.unit == DATE
+        else:
+            self._slots.setdefault(field, []).append(slot)
+        if column.unit == JOULES:
+            self._energies.append(key)
 
     def __iter__(self) -> Iterator[tuple[Sample, Sequence[Cell]]]:
         account, strict = self._account, self._table.strict
@@ -64,22 +77,19 @@ class SampleReader:
             if stamp_s is None:
                 account.skip("rows without a time", line)
                 continue
-            found = {kind: self._read(kind, cells, line) for kind in self._slots}
-            if not (strict or any(found.values())):
+            found = self._read(cells, line)
+            if not (strict or found):
                 account.skip("rows without a reading", line)
                 continue
-            if not (strict or account.rows) and (stamp_s >= _UNIX_TIME_S or self._is_dated()):
+            if not (strict or account.rows) and (stamp_s >= _UNIX_TIME_S or self._dated):
                 account.origin_s = stamp_s
             stamp_s = stamp_s if strict else round(stamp_s - account.origin_s, 6)
             time_s, gap = self._clock.update(stamp_s, self._resolution_s(stamp_s), line)
             account.rows += 1
-            yield self._sample(time_s, gap, found, cells, account.machine), cells
-
-    def _is_dated(self) -> bool:
-        return self._time is not None and self._time.column.unit == DATE
+            yield self._sample(time_s, gap, found, cells), cells
 
     def _resolution_s(self, stamp_s: float) -> float:
-        if self._is_dated():
+        if self._dated:
             return self._stamps.resolution_s
         return 1.0 if stamp_s.is_integer() else 1e-3
 
@@ -88,13 +98,14 @@ class SampleReader:
             return self._account.rows * (self._period_s or 0.0)
         cell = cells[self._time.position]
         try:
-            if self._is_dated():
+            if self._dated:
                 stamp_s = self._stamps.parse(str(cell))
             else:
-                stamp_s = self._parse(cell, self._time.column, line) * self._time.scale
+                stamp_s = self._parse(cell, self._table.columns[self._time.position], line)
+                stamp_s *= self._time.scale
         except ValueError:
             stamp_s = MISSING
-        if KINDS[TIME].low <= stamp_s <= KINDS[TIME].high:
+        if self._time.low <= stamp_s <= self._time.high:
             return stamp_s
         if self._table.strict:
             raise InputError(
@@ -102,29 +113,25 @@ class SampleReader:
             )
         return None
 
-    def _read(self, kind: str, cells: Sequence[Cell], line: int) -> dict[Any, float]:
-        slots = self._slots[kind]
-        _, low, high, _ = KINDS[kind]
-        if self._plain:
-            try:
-                found = {
-                    key: value
-                    for position, key, scale, offset, _ in slots
-                    if low <= (value := float(cells[position]) * scale + offset) <= high
-                }
-                if len(found) == len(slots):
-                    return found
-            except ValueError:
-                pass
+    def _read(self, cells: Sequence[Cell], line: int) -> dict[str, Any]:
+        """A row's readings, by field of Sample and by key. An odd cell costs only itself."""
+        to_float = self._to_float
         found = {}
-        for slot in slots:
-            if (cell := cells[slot.position]) == "":
-                continue
-            value = self._number(cell, slot.column, line) * slot.scale + slot.offset
-            if low <= value <= high:
-                found[slot.key] = value
-            elif not math.isnan(value):
-                self._out_of_range(slot.column, value, line)
+        for field, slots in self._slots.items():
+            values = {}
+            for position, key, scale, offset, low, high in slots:
+                if (cell := cells[position]) == "":
+                    continue
+                try:
+                    value = to_float(cell) * scale + offset
+                except ValueError:
+                    value = self._number(cell, self._table.columns[position], line) * scale + offset
+                if low <= value <= high:
+                    values[key] = value
+                elif not math.isnan(value):
+                    self._out_of_range(self._table.columns[position], value, line)
+            if values:
+                found[field] = values
         return found
 
     def _parse(self, cell: Cell, column: Column, line: int) -> float:
@@ -155,62 +162,47 @@ class SampleReader:
         self._account.skip(f"impossible values of {column.source}", line)
 
     def _sample(
-        self,
-        time_s: float,
-        gap: bool,
-        found: dict[str, dict[Any, float]],
-        cells: Sequence[Cell],
-        machine: Machine,
+        self, time_s: float, gap: bool, found: dict[str, Any], cells: Sequence[Cell]
     ) -> Sample:
-        power_w = found.get("power_w", {})
         for rail in self._energies:
-            joules = power_w.pop(rail, None)
+            joules = found.get("power_w", {}).pop(rail, None)
             if joules is not None and self._last_s is not None and not gap:
-                power_w[rail] = joules / max(time_s - self._last_s, 1e-6)
+                found["power_w"][rail] = joules / max(time_s - self._last_s, 1e-6)
         self._last_s = time_s
-        util = found.get("util", EMPTY)
-        if util and (max(util.values()) > 1 or min(util.values()) < 0):
-            util = {cpu: min(max(share, 0.0), 1.0) for cpu, share in util.items()}
-        freq_khz = _whole(found.get("freq_khz"))
-        return Sample(
-            time_s,
-            found.get("temp_c", EMPTY),
-            power_w,
-            freq_khz,
-            found.get("volts", EMPTY),
-            util,
-            found.get("count", EMPTY),
-            found.get("cycles", EMPTY),
-            found.get("instructions", EMPTY),
-            _whole(found.get("ceiling_khz")),
-            self._overriders(found.get("throttled"), cells, machine),
-            _offline(machine, freq_khz, util),
-            gap=gap,
-        )
+        for field in ("util", "load"):
+            if (shares := found.get(field)) and (
+                max(shares.values()) > 1 or min(shares.values()) < 0
+            ):
+                found[field] = {key: min(max(share, 0.0), 1.0) for key, share in shares.items()}
+        for field in ("level", "ceiling"):
+            if field in found:
+                found[field] = {name: round(level) for name, level in found[field].items()}
+        if "asleep" in found:
+            found["asleep"] = frozenset(name for name, flag in found["asleep"].items() if flag)
+        if "level" in found and "util" in found:
+            found["offline"] = self._offline(found["level"], found["util"])
+        overridden = self._overriders(found.pop("throttled", None), cells)
+        return Sample(time_s, overridden=overridden, gap=gap, **found)
 
     def _overriders(
-        self, throttled: dict[Any, float] | None, cells: Sequence[Cell], machine: Machine
-    ) -> dict[int, Overrider]:
+        self, throttled: dict[Any, float] | None, cells: Sequence[Cell]
+    ) -> dict[str, Overrider]:
         if throttled and (bits := int(throttled[""])) & (_UNDERVOLTAGE_BIT | _THROTTLING_BITS):
             who: Overrider = "undervoltage" if bits & _UNDERVOLTAGE_BIT else "firmware"
-            return {policy.cpu: who for policy in machine.policies}
+            return {policy.name: who for policy in self._policies}
         return {
-            cpu: _OVERRIDERS.get(str(cell).strip().lower(), "other-writer")
-            for position, cpu in self._overridden
+            name: _OVERRIDERS.get(str(cell).strip().lower(), "other-writer")
+            for position, name in self._overridden
             if (cell := cells[position]) and not is_blank(cell)
         }
 
+    def _offline(self, level: dict[str, int], util: dict[int, float]) -> frozenset[str]:
+        """The policies that show neither a clock nor a load while others show both."""
+        unclocked = [policy for policy in self._policies if policy.name not in level]
+        if len(unclocked) in (0, len(self._policies)):
+            return frozenset()
+        return frozenset(p.name for p in unclocked if util.keys().isdisjoint(p.cpus))
 
-def _whole(khz: dict[Any, float] | None) -> Any:
-    return {cpu: round(value) for cpu, value in khz.items()} if khz else EMPTY
 
-
-def _offline(machine: Machine, freq_khz: Any, util: Any) -> frozenset[int]:
-    """The policies that show neither a clock nor a load while others show both."""
-    if not (freq_khz and util) or len(freq_khz) == len(machine.policies):
-        return frozenset()
-    return frozenset(
-        policy.cpu
-        for policy in machine.policies
-        if policy.cpu not in freq_khz and util.keys().isdisjoint(policy.cpus)
-    )
+def _refuse(cell: Cell) -> float:
+    raise ValueError(cell)

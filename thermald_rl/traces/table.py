@@ -9,7 +9,7 @@ from thermald_rl.records import Machine
 
 MAX_COLUMNS = 4096
 MAX_CPU = 8191
-MAX_PARTS = 512  # policies, sensors or rails
+MAX_PARTS = 512  # devices, sensors or rails
 HEAD_ROWS = 1000  # rows of a foreign log that may be consulted for its columns and their units
 HEAD_CELLS = 64 * HEAD_ROWS  # so fewer rows of a wide one
 TIME = "time_s"

@@ -7,6 +7,7 @@ from statistics import median
 from typing import NamedTuple
 
 from thermald_rl.errors import InputError
+from thermald_rl.records import FULL_PWM
 from thermald_rl.text import printable
 from thermald_rl.traces.table import TIME, Column
 
@@ -19,11 +20,12 @@ class Kind(NamedTuple):
     units: dict[str, float]  # to the first, which is the trace's own
     low: float  # outside this range, a value is no reading
     high: float
-    by_cpu: bool = False
+    by_cpu: bool = False  # its key is a CPU's number
+    by_accelerator: bool = False  # or an accelerator's name
 
 
 _COUNT = Kind({"events": 1.0}, 0.0, 1e20)
-_FREQUENCY = Kind({"kHz": 1.0, "Hz": 1e-3, "MHz": 1e3, "GHz": 1e6}, 1e3, 2e7, by_cpu=True)
+_FREQUENCY = Kind({"kHz": 1.0, "Hz": 1e-3, "MHz": 1e3, "GHz": 1e6}, 1e3, 2e7, True, True)
 KINDS = {
     TIME: Kind(_TIME_UNITS, -1e11, 1e11),
     "temp_c": Kind({"°C": 1.0, "m°C": 1e-3, "d°C": 0.1, "°F": 5 / 9, "K": 1.0}, -60.0, 150.0),
@@ -31,7 +33,10 @@ KINDS = {
     "freq_khz": _FREQUENCY,
     "ceiling_khz": _FREQUENCY,
     "volts": Kind({"V": 1.0, "mV": 1e-3, "uV": 1e-6}, 0.1, 5.0, by_cpu=True),
-    "util": Kind({"share": 1.0, "%": 0.01}, -1e-3, 1.5, by_cpu=True),  # rounding passes 0 and 1
+    "util": Kind({"share": 1.0, "%": 0.01}, -1e-3, 1.5, True, True),  # rounding passes 0 and 1
+    "pwm": Kind({"duty": 1.0, "%": FULL_PWM / 100}, 0.0, FULL_PWM + 0.5),
+    "rpm": Kind({"rpm": 1.0}, 0.0, 6e4),  # a tachometer with no signal may give 65535
+    "asleep": Kind({"flag": 1.0}, 0.0, 1.0),
     "count": _COUNT,
     "cycles": _COUNT._replace(by_cpu=True),
     "instructions": _COUNT._replace(by_cpu=True),

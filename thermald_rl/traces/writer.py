@@ -3,7 +3,7 @@
 import csv
 import gzip
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -13,10 +13,12 @@ from typing import Any, TextIO, get_args
 from thermald_rl.errors import InputError
 from thermald_rl.records import Machine, Reason, Sample
 from thermald_rl.text import STDIN, PathLike, printable
-from thermald_rl.traces.description import describe
+from thermald_rl.traces.description import column_key, describe, device_name
 
 REASONS: tuple[Reason, ...] = get_args(Reason)  # from the mildest
 _NAME_CHARS = 1000
+_ASLEEP = Sample._fields.index("asleep")
+_FIELDS = {"count": "counts", "freq_khz": "level", "pwm": "level", "ceiling_khz": "ceiling"}
 
 
 def strongest(reasons: Iterable[Reason]) -> Reason | None:
@@ -29,11 +31,13 @@ def sample_columns(machine: Machine, events: Sequence[str] = ()) -> list[str]:
     return [
         *(f"temp_c.{sensor.name}" for sensor in machine.sensors),
         *(f"power_w.{rail.name}" for rail in machine.rails),
-        *(f"freq_khz.{policy.cpu}" for policy in machine.policies),
+        *(f"freq_khz.{column_key(device)}" for device in machine.passive),
         *(f"util.{cpu}" for cpu in cpus),
+        *(f"{kind}.{d.name}" for d in machine.accelerators for kind in ("util", "asleep")),
+        *(f"{kind}.{fan.name}" for fan in machine.fans for kind in ("pwm", "rpm")),
         *(f"count.{event}" for event in events),
         *(f"{e}.{cpu}" for e in ("cycles", "instructions") if e in events for cpu in cpus),
-        *(f"overridden.{policy.cpu}" for policy in machine.policies),
+        *(f"overridden.{column_key(device)}" for device in machine.passive),
     ]
 
 
@@ -55,13 +59,14 @@ class TraceWriter:
     ) -> None:
         """`columns` are the samples' own. `extra` names the numbers and words given to `write`."""
         self._file = file
-        self._fields = [_field(column) for column in columns]
+        self._fields = [(Sample._fields.index(f), key) for f, key in map(sample_field, columns)]
         names = [printable(name, _NAME_CHARS) for name in (*extra, *columns)]
         header = ["time_s", *names, describe(machine and _printable(machine))]
         csv.writer(file, lineterminator="\n").writerow(header)
 
     def write(self, sample: Sample, extra: Iterable[object] = ()) -> None:
-        fields: Sequence[Mapping[Any, Any]] = sample  # type: ignore[assignment]
+        fields: list[Any] = list(sample)
+        fields[_ASLEEP] = dict.fromkeys(sample.asleep, 1)
         readings = [fields[index].get(key) for index, key in self._fields]
         cells = (repr(round(float(sample.time_s), 9)), *extra, *readings)
         self._file.write(_template(tuple(map(type, cells))) % cells)
@@ -74,11 +79,15 @@ def _template(types: tuple[type, ...]) -> str:
     return ",".join(forms) + ",\n"
 
 
-def _field(column: str) -> tuple[int, str | int]:
+def sample_field(column: str) -> tuple[str, str | int]:
+    """The field of `Sample` that a column stands for, and its key there."""
     kind, _, key = column.partition(".")
-    if kind in ("temp_c", "power_w", "count"):
-        return Sample._fields.index("counts" if kind == "count" else kind), key
-    return Sample._fields.index(kind), int(key)
+    if kind == "util" and not key.isdecimal():
+        return "load", key
+    if kind in ("util", "cycles", "instructions"):
+        return kind, int(key)
+    by_device = kind in ("freq_khz", "ceiling_khz", "volts", "overridden")
+    return _FIELDS.get(kind, kind), device_name(key) if by_device else key
 
 
 def _printable(machine: Machine) -> Machine:

@@ -20,6 +20,7 @@ CAUSES = {
     "firmware": "the firmware",
     "undervoltage": "undervoltage",
     "other-writer": "another program",
+    "ineffective": "a driver that ignores the cap",
     "slowed": "an unnamed cause (a hot CPU under its highest clock)",
 }
 

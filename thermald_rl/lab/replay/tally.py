@@ -35,8 +35,8 @@ class Tally:
     def __init__(self, machine: Machine) -> None:
         self._sensors = [sensor.name for sensor in machine.sensors if sensor.controls]
         self._rails = [rail.name for rail in machine.rails if rail.followed]
-        self._cpus = {policy.cpu: policy.cpus for policy in machine.policies}
-        self._high_khz: dict[int, int] = {}
+        self._cpus = {policy.name: policy.cpus for policy in machine.policies}
+        self._high_khz: dict[str, int] = {}
         self._last: Step | None = None
         self.samples = self.changes = 0
         self.duration_s = self.over_limit_s = 0.0
@@ -89,10 +89,12 @@ class Tally:
     def _slowed(self, sample: Sample) -> bool:
         """Whether a hot policy, busy for all that is known, is under its highest clock so far."""
         slowed, hot = False, (self.hottest_c or 0.0) >= HOT_C
-        for cpu, khz in sample.freq_khz.items():
-            if khz > (high_khz := self._high_khz.get(cpu, 0)):
-                self._high_khz[cpu] = khz
+        for name, cpus in self._cpus.items():
+            if (khz := sample.level.get(name)) is None:
+                continue
+            if khz > (high_khz := self._high_khz.get(name, 0)):
+                self._high_khz[name] = khz
             elif hot and khz < SLOW * high_khz:
-                shares = [sample.util[c] for c in self._cpus.get(cpu, ()) if c in sample.util]
+                shares = [sample.util[c] for c in cpus if c in sample.util]
                 slowed |= max(shares, default=1.0) >= BUSY
         return slowed

@@ -17,7 +17,7 @@ from thermald_rl.traces.units import KINDS, unit_named
 NAME = "thermald-rl trace"
 # What a controller made of each row, and who overrode it.
 _OUTCOME = re.compile(
-    r"(overridden|cap_khz)\.\d{1,4}|change|reason|limit_c|dry_run"
+    r"(overridden|cap_khz)\.(\d{1,4}|(?!\d+$).+)|change|reason|limit_c|dry_run"
     r"|ipc_ahead|power_(estimate|forecast|ahead)_w(\.\w+)?"
 )
 
@@ -71,7 +71,8 @@ def _column(name: str) -> Column:
     if role := canonical_role(name):
         return Column(name, role, next(iter(KINDS[role.partition(".")[0]].units)))
     if _OUTCOME.fullmatch(name.lower()):
-        return Column(name, name.lower())
+        kind, dot, key = name.partition(".")
+        return Column(name, kind.lower() + dot + (key.lower() if "power" in kind.lower() else key))
     kind = name.partition(".")[0].lower()
     if kind in KINDS:
         key = "CPU" if KINDS[kind].by_cpu else "NAME"
