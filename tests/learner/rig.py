@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 
 from thermald_rl.control.learner.guided import GuidedLearner
 from thermald_rl.control.parts import Context
-from thermald_rl.records import Frame, Machine, Policy, Sample, Sensor
+from thermald_rl.records import Frame, Machine, Sample, Sensor, cpu_policy
 from thermald_rl.settings import LearnerSettings
 
 TOP_KHZ = 2_000_000
 STEPS_KHZ = tuple(range(400_000, TOP_KHZ + 1, 100_000))
-ONE_POLICY = Machine((Policy((0, 1, 2, 3), STEPS_KHZ),), (Sensor("cpu"),))
-TWO_POLICIES = Machine((Policy((0, 1), STEPS_KHZ), Policy((2, 3), STEPS_KHZ)), (Sensor("cpu"),))
+ONE_POLICY = Machine((cpu_policy((0, 1, 2, 3), STEPS_KHZ),), (Sensor("cpu"),))
+TWO_POLICIES = Machine(
+    (cpu_policy((0, 1), STEPS_KHZ), cpu_policy((2, 3), STEPS_KHZ)), (Sensor("cpu"),)
+)
 
 
 @dataclass
@@ -71,10 +73,17 @@ class App:
 
 
 def context_of(machine, dt_s, cap_khz=None, reason=None, **fields):
-    top_khz = {policy.cpu: policy.steps_khz[-1] for policy in machine.policies}
-    floor_khz = {policy.cpu: policy.steps_khz[0] for policy in machine.policies}
-    reason = reason or dict.fromkeys(top_khz, "none")
-    context = Context(75.0, dt_s, floor_khz, top_khz, cap_khz or top_khz, reason, False)
+    cap_khz, reason = cap_khz or {}, reason or {}
+    policies = machine.policies
+    context = Context(
+        {"cpu": 75.0},
+        dt_s,
+        {p.name: 0 for p in policies},
+        {p.name: p.max_state for p in policies},
+        {p.name: p.state_for(cap_khz.get(p.cpus[0], math.inf)) for p in policies},
+        {p.name: reason.get(p.cpus[0], "none") for p in policies},
+        False,
+    )
     return context._replace(**fields)
 
 
@@ -82,7 +91,7 @@ class Rig:
     def __init__(self, learner=None, machine=ONE_POLICY, seed=0, **settings):
         self.learner = learner or GuidedLearner(machine, LearnerSettings(**settings))
         self.machine, self.now_s, self.period_s = machine, 0.0, 0.1
-        self.wanted_khz = {policy.cpu: TOP_KHZ for policy in machine.policies}
+        self.wanted_khz = {policy.cpus[0]: TOP_KHZ for policy in machine.policies}
         self._rng = random.Random(seed)
 
     def run(self, seconds, *apps, load=None, held=None, change=False, **fields):
@@ -105,8 +114,10 @@ class Rig:
         if holder in ("limiter", "guard"):
             cap_khz, reason = ran_khz, dict.fromkeys(reason, holder)
         elif holder:
-            fields = fields | {"overridden": dict.fromkeys(cap_khz, holder)}
-        khz = {cpu: ran_khz[policy.cpu] for policy in self.machine.policies for cpu in policy.cpus}
+            fields = fields | {"overridden": {f"cpu{cpu}": holder for cpu in cap_khz}}
+        khz = {
+            cpu: ran_khz[policy.cpus[0]] for policy in self.machine.policies for cpu in policy.cpus
+        }
         dt_s, frames = self.period_s, []
         util = {cpu: min(1.0, load.get(cpu, 0.0) * TOP_KHZ / khz[cpu]) for cpu in khz}
         for app in apps:
@@ -115,8 +126,16 @@ class Rig:
             util[app.cpu] = min(1.0, util[app.cpu] + busy_s / dt_s)
         self.now_s += dt_s
         temp_c = {"cpu": 40 + 20 * ran_khz[0] / TOP_KHZ}
-        sample = Sample(self.now_s, temp_c, freq_khz=ran_khz, util=util, frames=tuple(frames))
+        sample = Sample(
+            self.now_s,
+            temp_c,
+            level={f"cpu{c}": k for c, k in ran_khz.items()},
+            util=util,
+            frames=tuple(frames),
+        )
         context = context_of(self.machine, dt_s, cap_khz, reason, change=change)
         proposal = self.learner.propose(sample._replace(**fields), context)
-        self.wanted_khz = {cpu: proposal.cap_khz.get(cpu, TOP_KHZ) for cpu in cap_khz}
+        self.wanted_khz = {
+            p.cpus[0]: p.levels[proposal.state.get(p.name, 0)] for p in self.machine.policies
+        }
         self.period_s = proposal.period_s

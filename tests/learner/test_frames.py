@@ -146,7 +146,7 @@ def test_any_reports_give_real_steps_and_a_state_that_loads(script):
             frames = [[Frame(now_s, n, 1, fps, busy_s)] * k for n, fps, busy_s, k in senders]
             sample = Sample(now_s, util={0: util}, frames=tuple(f for fs in frames for f in fs))
             proposal = learner.propose(sample, context_of(ONE_POLICY, 0.1, cap_khz))
-            cap_khz = {0: proposal.cap_khz.get(0, TOP_KHZ)}
+            cap_khz = {0: STEPS_KHZ[::-1][proposal.state.get("cpu0", 0)]}
             assert cap_khz[0] in STEPS_KHZ and 0.02 <= proposal.period_s <= 2
     assert len(learner.report().applications) <= MAX_REPORTED
     GuidedLearner(ONE_POLICY, LearnerSettings()).load(learner.dump())

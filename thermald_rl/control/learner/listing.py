@@ -19,7 +19,7 @@ class Listing:
         self.own_util: dict[int, float] = {}
         self.foreign_util: dict[int, float] = {}
         self.policies: dict[int, set[int]] = {}  # by process
-        self._policy_of = {cpu: policy.cpu for policy in machine.policies for cpu in policy.cpus}
+        self._policy_of = {cpu: p.cpus[0] for p in machine.policies for cpu in p.cpus}
         self._since_s = 0.0
         self._busy_s: dict[int, float] = {}  # since the last listing
 

@@ -43,7 +43,7 @@ class Load:
             self._used += counted / 1e3
             self._allowed += total * ran_khz * dt_s
         else:  # a glimpse of the clock is all there is
-            self._used += min(ran_khz, sample.freq_khz.get(self.clock.cpu) or ran_khz) * dt_s
+            self._used += min(ran_khz, sample.level.get(self.clock.name) or ran_khz) * dt_s
             self._allowed += ran_khz * dt_s
 
     def close_block(self) -> None:

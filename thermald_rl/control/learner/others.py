@@ -59,8 +59,8 @@ class Others:
 
     def caps(
         self, context: Context, wanted: Mapping[int, int], patience_s: float = PATIENCE_S
-    ) -> dict[int, int]:
-        """The caps in kHz: the steps `wanted` for frames, raised for other work."""
+    ) -> dict[str, int]:
+        """The states: the steps `wanted` for frames, raised for other work."""
         patience_s = max(PATIENCE_S, min(patience_s, MAX_PATIENCE_S))
         caps = {}
         for cpu, load in self.loads.items():
@@ -68,18 +68,18 @@ class Others:
             bearable_s = PATIENCE_S if step is None else patience_s
             newly_saturated = load.saturated_s > bearable_s and headroom.kind != "saturated"
             if newly_saturated and not self._spinning(cpu):
-                if context.reason[cpu] == "learner":
-                    headroom.outgrow(context.cap_khz[cpu])
+                if context.reason[load.clock.name] == "learner":
+                    headroom.outgrow(load.clock.khz_in(context.state))
                 continue
             step = headroom.step if step is None else max(step, headroom.least_step)
             if step < load.clock.top:
-                caps[cpu] = load.clock.steps_khz[step]
+                caps[load.clock.name] = load.clock.top - step
         return caps
 
     def proposal(self, context: Context) -> Proposal:
         """Where nobody reports frames."""
         caps = self.caps(context, {})
-        if any(self.headrooms[cpu].kind == "steady" for cpu in caps):
+        if caps and any(headroom.kind == "steady" for headroom in self.headrooms.values()):
             return Proposal(caps, CAPPED_PERIOD_S)
         calm = all(headroom.kind == "idle" for headroom in self.headrooms.values())
         return Proposal(caps, IDLE_PERIOD_S if calm else BLOCK_S)

@@ -103,7 +103,7 @@ class PublishedLearner:
                 self._cycles += sample.cycles.get(cpu, estimate)
 
     def _decide(self, context: Context) -> None:
-        overhead = self._interval.overhead.close(context.limit_c)
+        overhead = self._interval.overhead.close(min(context.limits_c.values(), default=75.0))
         if self._obeyed and self._state is not None:
             earned = payoff(overhead, self._interval.shortfall())
             self._table.update(self._state, self._action, earned)

@@ -49,7 +49,8 @@ class PublishedPlacer:
         if sample.gap:
             interval.restart()
         elif interval.frames >= AFFINITY_INTERVAL:
-            search.update(interval.overhead.close(context.limit_c), interval.shortfall() == 0)
+            limit_c = min(context.limits_c.values(), default=75.0)
+            search.update(interval.overhead.close(limit_c), interval.shortfall() == 0)
             interval.restart()
         cores = zip(self._cores, search.affinity, strict=True)
         self._pins.set({tid: frozenset({core}) for tid, core in cores})

@@ -81,10 +81,10 @@ class Window:
     def cores(self, sample: Sample, context: Context) -> dict[int, Core]:
         cores = {}
         for clock in self._clocks:
-            if clock.cpu in sample.offline:
+            if clock.name in sample.offline:
                 continue
-            free = context.reason[clock.cpu] in OWN_REASONS
-            most_khz = (context.ceiling_khz if free else context.cap_khz)[clock.cpu]
+            free = context.reason[clock.name] in OWN_REASONS
+            most_khz = clock.khz_in(context.lower if free else context.state)
             for cpu in clock.cpus:
                 others = self._busy_s[cpu] / self.seconds - self._own_util[cpu] / self.listings
                 share = min(1.0, max(MIN_ROOM, 1 - others)) * most_khz / clock.top_khz
