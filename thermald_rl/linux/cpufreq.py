@@ -1,36 +1,159 @@
-"""cpufreq: the policies, their steps, and the one file that we write."""
+"""cpufreq: the policies, their steps, and their upper limit."""
 
 import errno
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from thermald_rl.linux.cooling import Clamp, find_cooling
 from thermald_rl.linux.files import (
+    MAX_CPUS,
+    Attribute,
+    format_cpus,
     is_real,
     numbered,
     parse_cpus,
     read_int,
     read_name,
     read_text,
-    write_int,
 )
-from thermald_rl.records import Policy
+from thermald_rl.linux.kind import DeviceFiles, Reading, is_int
+from thermald_rl.linux.limitfile import MAX_KHZ, Layout, LimitFile, Limits
+from thermald_rl.records import Device, cpu_policy
+from thermald_rl.settings import Settings
 
 CPU_DIR = "sys/devices/system/cpu"
 FULL_CAPACITY = 1024.0
-NO_LIMIT_KHZ = 2**31 - 1  # the request that a policy is born with
 SPACING_KHZ = 100_000  # of the steps that we make up for a driver without a table
-MAX_KHZ = 20_000_000  # anything higher is no frequency
+LAYOUT = Layout("scaling_max_freq", "scaling_min_freq", per_khz=1, no_limit=2**31 - 1)
 
 
-class PolicyDir(NamedTuple):
-    """A policy and where its files are."""
+class PolicyFiles(DeviceFiles):
+    def __init__(self, root: Path, path: Path, device: Device, table_khz: Sequence[int]) -> None:
+        self.root, self.path, self.device = root, path, device
+        self.has_table = len(table_khz) > 1 or device.max_state == 0
+        self.driver = read_name(path / "scaling_driver")
+        self.governor = read_name(path / "scaling_governor")
+        # acpi-cpufreq's boost lies above its table. Its limits stop at the table's top.
+        self.table_top_khz = max(table_khz, default=MAX_KHZ)
+        self.top = HardwareTop(root, path)
+        self._frequency = Attribute(path / "scaling_cur_freq")
 
-    policy: Policy
-    path: Path
-    has_table: bool
-    driver: str
-    governor: str
+    def describe(self) -> dict[str, Any]:
+        levels = self.device.levels
+        return {
+            "name": self.device.name,
+            "cpus": list(self.device.cpus),
+            "min_khz": levels[-1],
+            "max_khz": levels[0],
+            "steps_khz": sorted(levels),
+            "has_table": self.has_table,
+            "capacity": round(self.device.capacity),
+            "driver": self.driver,
+            "governor": self.governor,
+            "freq_khz": self.read().level,
+            "cap_khz": read_int(self.path / LAYOUT.max_file),
+        }
+
+    def read(self) -> Reading:
+        try:
+            khz = int(self._frequency.read())
+        except OSError as error:
+            return Reading(offline=error.errno == errno.EBUSY)
+        except ValueError:  # "<unknown>"
+            return Reading()
+        return Reading(khz if 0 < khz <= MAX_KHZ else None)
+
+    def outdated(self) -> bool:
+        return self.top() not in (None, self.device.levels[0])
+
+    def control(self) -> "PolicyLimit":
+        return PolicyLimit(self)
+
+
+class HardwareTop:
+    """The highest frequency now. It moves with boost, `no_turbo` and a laptop's charger."""
+
+    def __init__(self, root: Path, folder: Path) -> None:
+        self._top = Attribute(folder / "cpuinfo_max_freq")
+        # Older intel_pstate leaves cpuinfo_max_freq as it is when turbo is switched off.
+        self._base_khz = read_int(folder / "base_frequency")
+        self._no_turbo = Attribute(root / CPU_DIR / "intel_pstate/no_turbo")
+
+    def __call__(self) -> int | None:
+        khz = self._top.number() or 0
+        if self._base_khz and self._no_turbo.number():
+            khz = min(khz, self._base_khz)
+        return khz if 0 < khz <= MAX_KHZ else None
+
+
+class OriginalPolicy(NamedTuple):
+    cpus: list[int]
+    max_khz: int
+    unlimited: bool
+    min_khz: int | None = None
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.max_khz, self.unlimited, self.min_khz)
+
+    @property
+    def label(self) -> str:
+        return f"the cap on CPUs {format_cpus(self.cpus)}"
+
+    def is_valid(self) -> bool:
+        cpus = self.cpus if isinstance(self.cpus, list) else []
+        return (
+            bool(cpus) and all(is_int(c, 0, MAX_CPUS) for c in cpus) and LAYOUT.holds(self.limits)
+        )
+
+    def give_back(self, root: Path) -> str:
+        folder, limits = _folder_of(root, self.cpus), self.limits
+        try:
+            if folder is None:
+                raise FileNotFoundError(errno.ENOENT, "its scaling_max_freq is missing")
+            if limits.unlimited:  # the top may have risen since
+                table_khz = _table_khz(folder) or [MAX_KHZ]
+                top_khz = min(HardwareTop(root, folder)() or 0, max(table_khz))
+                limits = limits._replace(maximum=max(limits.maximum, top_khz))
+            LAYOUT.put_back(root, folder, limits)
+        except OSError as error:
+            if offline_cpus(root).issuperset(self.cpus):
+                raise OSError(errno.EBUSY, "they are offline") from error
+            if folder or not is_real(root):  # or else the cap went with its unloaded driver
+                raise
+        return f"CPUs {format_cpus(self.cpus)} to {limits.maximum // 1000} MHz"
+
+
+class PolicyLimit(LimitFile):
+    layout = LAYOUT
+
+    def __init__(self, files: PolicyFiles) -> None:
+        self._files = files
+        self._top = HardwareTop(files.root, files.path)
+        self._bios_limit = Attribute(files.path / "bios_limit")
+        self._last_top_khz = files.device.levels[0]
+        super().__init__(files.root, files.path, files.device)
+
+    def top_khz(self) -> int:
+        self._last_top_khz = self._top() or self._last_top_khz
+        return min(self._last_top_khz, self._files.table_top_khz)
+
+    def find_clamps(self) -> list[Callable[[], int | None]]:
+        cpus, devices = self._files.device.cpus, find_cooling(self.root)
+        clamps: list[Callable[[], int | None]]
+        clamps = [Clamp(device, self.levels_khz) for device in devices if device.cpu in cpus]
+        if not clamps:
+            # Any that names no CPU may be ours. ACPI has one for each, and moves them together.
+            acpi = [device for device in devices if device.kind == "Processor"]
+            others = [device for device in devices if device.cpu is None and device not in acpi]
+            clamps = [Clamp(d) for d in others + (acpi[cpus[0] : cpus[0] + 1] or acpi[:1])]
+        if (self._files.path / "bios_limit").exists():
+            clamps.append(self._bios_limit.number)
+        return clamps
+
+    def original(self) -> OriginalPolicy:
+        return OriginalPolicy(list(self._files.device.cpus), *self.limits)
 
 
 def policy_folders(root: Path) -> list[Path]:
@@ -41,23 +164,27 @@ def policy_folders(root: Path) -> list[Path]:
     return folders + [path for path in per_cpu if path.is_dir() and path.resolve() not in known]
 
 
-def find_policies(root: Path) -> list[PolicyDir]:
+def find_policies(root: Path, settings: Settings | None = None) -> list[PolicyFiles]:
     """The policies that can be read now. One whose CPUs are all offline cannot."""
-    found: list[PolicyDir] = []
+    found: list[PolicyFiles] = []
     claimed: set[int] = set()
     for folder in policy_folders(root):
         cpus = _members(folder)
-        if claimed.isdisjoint(cpus) and (entry := _read_policy(folder, cpus)):
-            found.append(entry)
+        if claimed.isdisjoint(cpus) and (files := _read_policy(root, folder, cpus)):
+            found.append(files)
             claimed.update(cpus)
-    return sorted(found)
+    found.sort(key=lambda files: files.device.cpus)
+    policies = with_capacities(root, [files.device for files in found])
+    for files, policy in zip(found, policies, strict=True):
+        files.device = policy
+    return found
 
 
-def with_capacities(root: Path, policies: Sequence[Policy]) -> tuple[Policy, ...]:
+def with_capacities(root: Path, policies: Sequence[Device]) -> tuple[Device, ...]:
     """Adds the scheduler's capacities; where it has none, goes by top frequency."""
-    speeds = [read_int(root / CPU_DIR / f"cpu{p.cpu}/cpu_capacity") or 0 for p in policies]
+    speeds = [read_int(root / CPU_DIR / f"cpu{p.cpus[0]}/cpu_capacity") or 0 for p in policies]
     if not all(speed > 0 for speed in speeds):
-        speeds = [policy.steps_khz[-1] for policy in policies]
+        speeds = [policy.levels[0] for policy in policies]
     fastest = max(speeds, default=1)
     return tuple(
         policy._replace(capacity=FULL_CAPACITY * speed / fastest)
@@ -74,22 +201,11 @@ def offline_cpus(root: Path) -> frozenset[int]:
     return frozenset(cpu for cpu, path in folders if read_text(path / "online") == "0")
 
 
-def folder_of(root: Path, cpus: Sequence[int]) -> Path | None:
+def _folder_of(root: Path, cpus: Sequence[int]) -> Path | None:
     """The folder of the policy with these CPUs, without reading it."""
     folders = [root / CPU_DIR / f"cpufreq/policy{cpu}" for cpu in cpus]
     folders += [root / CPU_DIR / f"cpu{cpu}/cpufreq" for cpu in cpus]
     return next((folder for folder in folders if (folder / "scaling_max_freq").exists()), None)
-
-
-def lift_limit(root: Path, folder: Path, top_khz: int) -> None:
-    """Withdraw the request altogether, so that boost steps enabled later are not held back."""
-    if is_real(root):
-        try:
-            return write_int(folder / "scaling_max_freq", NO_LIMIT_KHZ)
-        except OSError as error:
-            if error.errno != errno.EINVAL:
-                raise
-    return write_int(folder / "scaling_max_freq", top_khz)
 
 
 def _members(folder: Path) -> tuple[int, ...]:
@@ -101,25 +217,27 @@ def _members(folder: Path) -> tuple[int, ...]:
     return linked or parse_cpus(folder.parent.name if folder.name == "cpufreq" else folder.name)
 
 
-def _read_policy(folder: Path, cpus: tuple[int, ...]) -> PolicyDir | None:
-    table = _frequencies(read_text(folder / "scaling_available_frequencies"))
-    boost = _frequencies(read_text(folder / "scaling_boost_frequencies"))
+def _read_policy(root: Path, folder: Path, cpus: tuple[int, ...]) -> PolicyFiles | None:
+    table = _table_khz(folder)
+    listed = _frequencies(read_text(folder / "scaling_available_frequencies"))
     visited = [] if table else _frequencies(read_text(folder / "stats/time_in_state"), columns=2)
-    low = _bound(folder, "min", min(table or visited, default=None))
-    high = _bound(folder, "max", max(table or visited, default=None))
-    if low is None or high is None or low > high:
+    low = _bound(folder, "min", min(listed or visited, default=None))
+    high = HardwareTop(root, folder)() or _bound(
+        folder, "max", max(listed or visited, default=None)
+    )
+    if not cpus or low is None or high is None or low > high:
         return None
-    if table:
-        table += boost
-    elif all(low <= khz <= high for khz in visited):
+    if not table and all(low <= khz <= high for khz in visited):
         table = visited
     steps = {khz for khz in table if low <= khz <= high}
-    has_table = len(steps) > 1 or low == high
-    if not has_table:
-        steps = set(range(low - low % SPACING_KHZ + SPACING_KHZ, high, SPACING_KHZ))
-    policy = Policy(cpus, tuple(sorted(steps | {low, high})))
-    driver, governor = (read_name(folder / f"scaling_{name}") for name in ("driver", "governor"))
-    return PolicyDir(policy, folder, has_table, driver, governor)
+    if len(steps) < 2:
+        table, steps = [], set(range(low - low % SPACING_KHZ + SPACING_KHZ, high, SPACING_KHZ))
+    return PolicyFiles(root, folder, cpu_policy(cpus, steps | {low, high}), table)
+
+
+def _table_khz(folder: Path) -> list[int]:
+    table = _frequencies(read_text(folder / "scaling_available_frequencies"))
+    return table and table + _frequencies(read_text(folder / "scaling_boost_frequencies"))
 
 
 def _frequencies(text: str | None, columns: int = 1) -> list[int]:

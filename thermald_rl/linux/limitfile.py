@@ -1,89 +1,174 @@
-"""Reading scaling_max_freq, and telling a kernel clamp in it from somebody's request.
+"""A clock's upper limit, in cpufreq or devfreq: whose value does the file show?
 
 The file takes one request, shared by all writers. It reads back late, and as the lowest of that
-request and the kernel's clamps. Writing back a clamp that was read from it makes it permanent.
+request, the kernel's clamps and the hardware's top. Writing back a clamp or a top that was read
+from it makes that permanent.
 """
 
+import errno
 import math
 import time
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
-from thermald_rl.linux.cooling import Clamp, CoolingDevice, find_cooling
-from thermald_rl.linux.cpufreq import PolicyDir
-from thermald_rl.linux.files import Attribute
+from thermald_rl.linux.files import Attribute, is_real, read_int, write_int
+from thermald_rl.linux.kind import Control, is_int
+from thermald_rl.records import EMPTY, Device
 
+MAX_KHZ = 20_000_000  # anything higher is no frequency
 CLAMP_EVERY_S = 1.0  # between looks at the cooling devices, while the reading stands still
-CONFIRM_S = 1.5  # a lifted clamp is taken to have left the file after this long
+CONFIRM_S = 1.5  # a lifted clamp, or a passing top, has left the file after this long
 SECOND_LOOK_S = 0.03  # twice the longest lag seen on a real kernel, for when we cannot wait
 MOST_LOOKS = 4
+ROUNDING = 0.02  # drivers round what they are given
 
 
-class LimitFile:
-    def __init__(self, root: Path, entry: PolicyDir, devices: list[CoolingDevice]) -> None:
-        self.path = entry.path / "scaling_max_freq"
-        self.khz: int | None = None  # as last read, at most the hardware's top
-        self.clamp_khz: int | None = None  # as `Clamp.khz` last gave it
-        self.clamped_s = -math.inf  # when the reading was last a clamp
-        self.changed_s = -math.inf
-        self.returned = False  # it was offline or gone before this reading
-        self._root = root
-        self._top_khz = entry.policy.steps_khz[-1]
-        self._attribute = Attribute(self.path)
-        self._clamp = Clamp(entry, devices)
+class Limits(NamedTuple):
+    """Before we wrote, in the files' own unit."""
+
+    maximum: int
+    unlimited: bool  # `maximum` is the hardware's top, and nobody's cap
+    minimum: int | None = None  # set where the minimum is above one of our caps
+
+
+class Layout(NamedTuple):
+    """How cpufreq and devfreq differ."""
+
+    max_file: str
+    min_file: str
+    per_khz: int
+    no_limit: int  # withdraws the request
+
+    def holds(self, limits: Limits) -> bool:
+        most = MAX_KHZ * self.per_khz
+        return (
+            type(limits.unlimited) is bool
+            and is_int(limits.maximum, 0 if limits.unlimited and not self.no_limit else 1, most)
+            and (limits.minimum is None or is_int(limits.minimum, 1, most))
+        )
+
+    def put_back(self, root: Path, folder: Path, limits: Limits) -> None:
+        """A request is withdrawn altogether, so that steps enabled later are not held back."""
+        withdraw = limits.unlimited and is_real(root)
+        try:
+            write_int(folder / self.max_file, self.no_limit if withdraw else limits.maximum)
+        except OSError as error:
+            if error.errno != errno.EINVAL:
+                raise
+            write_int(folder / self.max_file, limits.maximum)
+        if limits.minimum:
+            write_int(folder / self.min_file, limits.minimum)
+
+
+class LimitFile(Control):
+    lag_s = 0.5
+    layout: Layout
+
+    def __init__(self, root: Path, folder: Path, device: Device) -> None:
+        super().__init__(root)
+        self.levels_khz = device.levels
+        self._folder = folder
+        self._plain = not is_real(root)
+        self._attribute = Attribute(folder / self.layout.max_file)
+        self._raw = self._khz = 0  # as last read
+        self._top_khz = self.top_khz()
+        self._limits = Limits(self.raw(self._top_khz), unlimited=True)
+        self._clamps = self.find_clamps()
+        self._clamp_khz: int | None = None
         self._clamp_due_s = -math.inf
-        self._away = False
-        self.look(-math.inf)
-        self._made_s = time.monotonic()
+        self._changed_s = -math.inf
+        self._explained_s = -math.inf  # when a clamp, a new top or a return last moved the file
+        self._lifted_khz: int | None = None  # the top at which we left a plain file
+        self._known = self._away = False
 
-    @property
-    def clamped(self) -> bool:
-        """Below a clamp whose depth is known, the reading is a request again."""
-        return self.clamp_khz is not None and self.clamp_khz <= (self.khz or 0) < self._top_khz
+    @abstractmethod
+    def top_khz(self) -> int:
+        """What the file shows now when nothing limits the clock."""
 
-    def look(self, now_s: float) -> int | None:
-        """Take a reading. None if there is none to be had."""
+    @abstractmethod
+    def find_clamps(self) -> list[Callable[[], int | None]]:
+        """Each gives what `Clamp` does."""
+
+    def raw(self, khz: int) -> int:
+        """A level in the file's own unit."""
+        return khz * self.layout.per_khz
+
+    def read(self, now_s: float, temp_c: Mapping[str, float] = EMPTY) -> int | None:
         losses = self._attribute.losses
         try:
-            khz = min(int(self._attribute.read()), self._top_khz)
+            raw = int(self._attribute.read())
         except OSError:
-            self.khz, self._away = None, True
+            self._away = True
             return None
         except ValueError:
             return None
-        if khz <= 0:
+        if raw != self.layout.no_limit and not 0 < raw <= MAX_KHZ * self.layout.per_khz:
             return None
-        self.returned, self._away = self._away or losses != self._attribute.losses, False
-        if self.returned:
-            self._clamp.attach(find_cooling(self._root))
-        if khz != self.khz:
-            self.khz, self.changed_s, self._clamp_due_s = khz, now_s, now_s
+        if self._away or losses != self._attribute.losses:  # offline, or its driver was reloaded
+            self._away, self.stale, self._explained_s = False, True, now_s
+            self._clamps = self.find_clamps()
+        if raw != self._raw:
+            self._raw, self._changed_s, self._clamp_due_s = raw, now_s, now_s
         if now_s >= self._clamp_due_s:
-            self.clamp_khz, self._clamp_due_s = self._clamp.khz(), now_s + CLAMP_EVERY_S
-        if self.clamp_khz is not None and self.clamped:
-            self.clamped_s = now_s
-        return khz
+            self._look_at_kernel(now_s)
+        self._khz = min(raw // self.layout.per_khz or self._top_khz, self._top_khz)
+        if self._shows_clamp():
+            self._explained_s = now_s
+        return self._khz
 
-    def look_closely(self, now_s: float) -> int | None:
-        """For the first reading: a clamp that was just lifted stays in the file for a moment."""
-        since_s = self._made_s  # policies that are first seen together share one wait
-        for _ in range(MOST_LOOKS):
-            before, self._clamp_due_s = (self.khz, self.clamped), now_s
-            waited = time.monotonic() - since_s >= SECOND_LOOK_S
-            khz = self.look(now_s)
-            if khz is None or khz == self._top_khz or self.clamped or not self._clamp:
-                return khz
-            if before != (khz, False):
-                since_s = time.monotonic()
-            elif waited:
-                return khz
-            time.sleep(max(since_s + SECOND_LOOK_S - time.monotonic(), 0))
-        return khz  # no clamp was seen in all that time: another writer keeps changing it
+    def take_over(self, original: "HasLimits") -> None:
+        self._known = True
+        self._set_limits(original.limits)
 
-    def is_request(self, now_s: float) -> bool:
-        """Whether the reading, lower than expected, is surely no clamp."""
-        steady_s = now_s - max(self.changed_s, self.clamped_s)
-        if self.clamped or (self._clamp and steady_s < CONFIRM_S):
+    def follow(self, now_s: float, writing: bool) -> bool:
+        first, self._known = not self._known, True
+        if self._khz == self._top_khz:
+            # A ceiling above today's top is hidden, and not gone.
+            lifted = self.ceiling is not None and self.ceiling < self._top_khz
+            if lifted or first:
+                self._set_limits(Limits(self._raw_top(), unlimited=True))
+            return lifted
+        if self._khz == self.ceiling:
             return False
-        self._clamp.attach(find_cooling(self._root))  # one may have been registered since
-        self.clamp_khz = self._clamp.khz()
-        return not self.clamped
+        if self._plain and (self._khz == self._lifted_khz or (first and self._shows_clamp())):
+            self.owed = True  # a plain file does not rise by itself, as the kernel's does
+            return False
+        if self.ceiling is None or self._khz < self.ceiling:
+            hurried = first or (writing and now_s - self._explained_s >= CONFIRM_S)
+            if not (self._survives_second_look(now_s) if hurried else self._is_request(now_s)):
+                return False
+        # Above our ceiling, a clamp shows only that the ceiling was raised at least that far.
+        self._set_limits(Limits(self._raw, unlimited=False))
+        # What a clamp has just uncovered was there all along.
+        return not first and self._changed_s - self._explained_s > CONFIRM_S
+
+    def limits(self, cap_khz: int | None) -> Limits:
+        """What to put back after writing this cap."""
+        limits = self._limits
+        if limits.unlimited and limits.maximum:
+            limits = limits._replace(maximum=max(limits.maximum, self.raw(self._top_khz)))
+        self._limits = limits
+        return limits
+
+    def target(self, level: int | None) -> int | None:
+        if level is None or self.ceiling is None:
+            return level
+        # A cap at the ceiling's own step or above is no cap.
+        steps = (khz for khz in self.levels_khz if khz <= self.ceiling)
+        return level if level < next(steps, 0) else None
+
+    def write(self, level: int) -> None:
+        raise NotImplementedError
+
+    def shows(self, value: int, written: int) -> bool:
+        return abs(value - min(written, self._top_khz)) <= ROUNDING * written
+
+    def is_foreign(self, value: int, written: int, now_s: float) -> bool:
+        return value > written or self._is_request(now_s)
+
+    def is_clamped(self, written: int | None) -> bool:
+        if self._clamp_khz is None:
+            return False
+        return (self._clamp_khz or self._khz) < (written or self.ceiling or self._top_khz)
