@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 from thermald_rl.control.controller import Controller
-from thermald_rl.control.limits import step_at_most
 from thermald_rl.records import EMPTY, Decision, Frame, Machine, Sample
 
 JUNK_C = (-256.0, -40.0, 0.0, 125.0, 254.0, math.nan, math.inf)
@@ -73,7 +72,7 @@ class Faults:
         return {"util": EMPTY}
 
     def _frequency_lost(self, sample: Sample) -> Fields:
-        return {"freq_khz": EMPTY}
+        return {"level": EMPTY}
 
     def _suspend(self, sample: Sample) -> Fields:
         self._slept_s += self._rng.uniform(10, 1e5)
@@ -81,10 +80,15 @@ class Faults:
         return {"gap": True}
 
     def _ceiling(self, sample: Sample) -> Fields:
-        return {"ceiling_khz": {self._one(sample.freq_khz): 300_000 + 2000 * self._pick}}
+        return {
+            "ceiling": {
+                self._one(n for n in sample.level if n.startswith("cpu")): 300_000
+                + 2000 * self._pick
+            }
+        }
 
     def _overridden(self, sample: Sample) -> Fields:
-        return {"overridden": dict.fromkeys(sample.freq_khz, "other-writer")}
+        return {"overridden": dict.fromkeys(sample.level, "other-writer")}
 
     def _lying_sender(self, sample: Sample) -> Fields:
         rng = self._rng
@@ -94,11 +98,10 @@ class Faults:
 
 
 def check_decision(machine: Machine, sample: Sample, decision: Decision) -> None:
-    assert decision.cap_khz.keys() == decision.reason.keys() == {p.cpu for p in machine.policies}
-    for policy in machine.policies:
-        ceiling_khz = step_at_most(policy, sample.ceiling_khz.get(policy.cpu, math.inf))
-        assert decision.cap_khz[policy.cpu] in policy.steps_khz
-        assert decision.cap_khz[policy.cpu] <= ceiling_khz
+    assert decision.state.keys() == decision.reason.keys() == {d.name for d in machine.devices}
+    for device in machine.devices:
+        least = device.state_for(sample.ceiling.get(device.name, device.levels[0]))
+        assert (0 if device.active else least) <= decision.state[device.name] <= device.max_state
     assert 0 < decision.period_s <= 2
 
 

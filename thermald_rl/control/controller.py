@@ -1,17 +1,18 @@
 """Sample in, Decision out. The daemon, the simulator and replay all step this class.
 
-Four layers set each policy's cap, and the lowest wins: ceiling, learner, limiter, guard.
+Four layers set each device's state, and the most cooling wins: ceiling, learner, limiter, guard.
 """
 
 import math
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cache
+from operator import methodcaller
 from typing import Any
 
-from thermald_rl.control.assembly import build_parts
+from thermald_rl.control.assembly import Assembly
 from thermald_rl.control.executor import ExecutorFactory, InlineExecutor
 from thermald_rl.control.guard import Guard
-from thermald_rl.control.limits import choose_limit_c, critical_trips_c, ranges_khz, step_at_most
+from thermald_rl.control.limits import DEFAULT_LIMIT_C, limits_c, state_range
 from thermald_rl.control.parts import Context, Parts, Placer, Proposal, State
 from thermald_rl.control.power import Forecaster
 from thermald_rl.control.reports import (
@@ -21,7 +22,7 @@ from thermald_rl.control.reports import (
     Report,
     WearReport,
 )
-from thermald_rl.control.screen import Screen
+from thermald_rl.control.sensor_checks import SensorChecks
 from thermald_rl.control.supervisor import Supervisor
 from thermald_rl.models.wear import Wear
 from thermald_rl.records import EMPTY, Decision, Machine, Reason, Sample
@@ -29,8 +30,15 @@ from thermald_rl.settings import Settings
 
 SHORTEST_PERIOD_S, LONGEST_PERIOD_S = 0.02, 2.0
 GUARD_PERIOD_S = 0.1  # while the guard acts, stands alone, or waits to confirm a reading
-LIMITER_SLACK_C = 1.0  # how far past the limit the guard lets a working limiter go
+LIMITER_SLACK_C = 1.0  # how far past a limit the guard lets a working limiter go
+WAKE_C = 2.0  # a rise that ends an idle spell; a sensor's noise and steps stay under it
 REMEMBERING = ("power", "learner", "limiter")
+_REPORT = methodcaller("report")
+
+
+def _once(executors: ExecutorFactory) -> ExecutorFactory:
+    """A part that is built anew gets the executor that it had."""
+    return executors if hasattr(executors, "cache_info") else cache(executors)
 
 
 class Controller:
@@ -47,174 +55,161 @@ class Controller:
     ) -> None:
         """Raises InputError for a limit at or past a critical trip."""
         self.machine, self.settings, self.dry_run = machine, settings, dry_run
-        self.limit_c = choose_limit_c(machine, settings)
-        self._executors, self._seed, self._forecaster = cache(executors), seed, forecaster
-        build = partial(build_parts, machine, settings, self._executors, seed, forecaster)
-        self._supervisor = Supervisor(parts or build(), (lambda: parts) if parts else build)
-        self._screen = Screen(machine, settings)
-        self._guard = Guard(machine, critical_trips_c(machine, settings))
-        # A recording with no temperatures has lost none; a live board without them has.
-        self._guarded = not dry_run or any(sensor.controls for sensor in machine.sensors)
-        self._policies = {policy.cpu: policy for policy in machine.policies}
+        self.limits_c = limits_c(machine, settings)
+        self.limit_c = max(self.limits_c.values(), default=settings.limit_c or DEFAULT_LIMIT_C)
+        self._assembly = Assembly(machine, settings, _once(executors), seed, forecaster)
+        build = parts.__getattribute__ if parts else self._assembly.part
+        self._supervisor = Supervisor(parts or self._assembly.parts(), build)
+        self._checks, self._guard = SensorChecks(machine), Guard(machine, settings)
         self._set_ranges(EMPTY)
-        self._cap_khz: Mapping[int, int] = self._ceiling_khz
-        self._reason: Mapping[int, Reason] = self._unlimited
+        self._state: dict[str, int] = self._lower
+        self._reason: dict[str, Reason] = self._unlimited
         self._time_s: float | None = None
         self._temp_c: Mapping[str, float] = EMPTY
         self._wear = Wear()
         self._moved: set[int] = set()
-        self._mover: Placer | None = None
+        self._placer: Placer | None = None
         self._just_moved = False
         self._changes = self._moves = 0
 
-    def step(self, sample: Sample) -> Decision:
-        sample, context = self._observe(sample)
-        watching = self._supervisor.watching
-        cap_khz, reason = dict(self._ceiling_khz), dict(self._unlimited)
-        period_s, limited = LONGEST_PERIOD_S, False
+    def step(self, raw: Sample) -> Decision:
+        sample, context = self._observe(raw)
+        call, power = self._supervisor.call, self._supervisor.parts.power
+        self._state, self._reason = dict(self._lower), dict(self._unlimited)
 
-        if learner := self._supervisor.parts.learner:
-            with watching("learner"):
-                proposal = learner.propose(sample, context)
-                period_s = min(period_s, self._lower(cap_khz, reason, proposal, "learner"))
+        wanted = call("learner", lambda part: self._apply(part.propose(sample, context), "learner"))
+        allowed = power and call(
+            "limiter",
+            lambda part: self._apply(part.limit(sample, context, self._state, power), "limiter"),
+        )
+        guard_s = self._apply_guard(sample, context, limited=bool(allowed))
 
-        limiter, power = self._supervisor.parts.limiter, self._supervisor.parts.power
-        if limiter and power:
-            with watching("limiter"):
-                proposal = limiter.limit(sample, context, dict(cap_khz), power)
-                period_s = min(period_s, self._lower(cap_khz, reason, proposal, "limiter"))
-                limited = True
-
-        if self._guarded and self._apply_guard(sample.time_s, context, cap_khz, reason, limited):
-            period_s = min(period_s, GUARD_PERIOD_S)
-
-        self._cap_khz, self._reason = cap_khz, reason
+        idle_s = min(guard_s, wanted.period_s if wanted else LONGEST_PERIOD_S)
+        period_s = max(min(idle_s, allowed.period_s if allowed else idle_s), SHORTEST_PERIOD_S)
         affinity = self._place(sample, context)
         self._just_moved = bool(affinity)
-        return Decision(sample.time_s, cap_khz, reason, period_s, affinity, context.change)
+        decided = (sample.time_s, self._state, self._reason, period_s, affinity, context.change)
+        if allowed and allowed.idle and idle_s > period_s:
+            read = (name for name in self.limits_c if name in sample.temp_c)
+            return Decision(*decided, {name: raw.temp_c[name] + WAKE_C for name in read}, idle_s)
+        return Decision(*decided)
 
     def _observe(self, sample: Sample) -> tuple[Sample, Context]:
-        """Screen the readings, and bring wear, power and change detection up to date."""
+        """Check the readings, and bring wear, power and change detection up to date."""
         fresh = self._time_s is None or sample.gap
         dt_s = 0.0 if fresh else max(sample.time_s - (self._time_s or 0.0), 0.0)
         self._time_s = sample.time_s
         self._supervisor.tick(sample.time_s)
-        if sample.ceiling_khz != self._found_ceiling_khz:
-            self._set_ranges(sample.ceiling_khz)
-        self._temp_c = self._screen.update(sample, dt_s)
-        if self._temp_c != sample.temp_c:
-            sample = sample._replace(temp_c=self._temp_c)
-        if self._screen.controlling_c:
-            self._wear.update(max(self._screen.controlling_c.values()), dt_s)
-        ranges, last = (self._floor_khz, self._ceiling_khz), (self._cap_khz, self._reason)
-        context = Context(self.limit_c, dt_s, *ranges, *last, self.dry_run, moved=self._just_moved)
+        if sample.ceiling != self._ceiling:
+            self._set_ranges(sample.ceiling)
+        sample = self._checks.update(sample, dt_s)
+        if self.settings.sensors:
+            offset_c = self.settings.offset_c
+            sample = sample._replace(temp_c={n: c + offset_c(n) for n, c in sample.temp_c.items()})
+        self._temp_c = temp_c = sample.temp_c
+        if controlling_c := [temp_c[name] for name in self.limits_c if name in temp_c]:
+            self._wear.update(max(controlling_c), dt_s)
+        ranges, last = (self._lower, self._upper), (self._state, self._reason)
+        context = Context(
+            self.limits_c, dt_s, *ranges, *last, self.dry_run, False, self._just_moved
+        )
+        call = self._supervisor.call
+        if call("detector", lambda part: part.update(sample, context)):
+            context = context._replace(change=True)
+            self._changes += 1
+        call("power", lambda part: part.update(sample, context))
         if power := self._supervisor.parts.power:
-            with self._supervisor.watching("power"):
-                power.update(sample, context)
-        if detector := self._supervisor.parts.detector:
-            with self._supervisor.watching("detector"):
-                if detector.update(sample, context):
-                    context = context._replace(change=True)
-                    self._changes += 1
+            call("forecast", lambda part: part.update(sample, context, power))
         return sample, context
 
-    def _set_ranges(self, found_khz: Mapping[int, int]) -> None:
-        self._found_ceiling_khz = dict(found_khz)
-        self._floor_khz, self._ceiling_khz = ranges_khz(self.machine, self.settings, found_khz)
-        self._unlimited: dict[int, Reason] = {
-            cpu: "ceiling" if khz < self._policies[cpu].steps_khz[-1] else "none"
-            for cpu, khz in self._ceiling_khz.items()
+    def _set_ranges(self, ceiling: Mapping[str, int]) -> None:
+        self._ceiling = dict(ceiling)
+        ranges = {d.name: state_range(d, self.settings, ceiling) for d in self.machine.devices}
+        self._lower = {name: lower for name, (lower, _) in ranges.items()}
+        self._upper = {name: upper for name, (_, upper) in ranges.items()}
+        self._unlimited: dict[str, Reason] = {
+            name: "ceiling" if lower else "none" for name, lower in self._lower.items()
         }
 
-    def _lower(
-        self, cap_khz: dict[int, int], reason: dict[int, Reason], proposal: Proposal, layer: Reason
-    ) -> float:
-        """Apply a layer's caps where they are the lowest so far, and give its period."""
-        if not math.isfinite(sum(proposal.cap_khz.values())) or math.isnan(proposal.period_s):
+    def _apply(self, proposal: Proposal, layer: Reason) -> Proposal:
+        """Take a layer's states where they cool most so far."""
+        if not math.isfinite(sum(proposal.state.values())) or math.isnan(proposal.period_s):
             raise ArithmeticError("its answer is not finite")
-        for cpu, khz in proposal.cap_khz.items():
-            if khz < cap_khz[cpu]:
-                step_khz = max(step_at_most(self._policies[cpu], khz), self._floor_khz[cpu])
-                if step_khz < cap_khz[cpu]:
-                    cap_khz[cpu], reason[cpu] = step_khz, layer
-        return max(proposal.period_s, SHORTEST_PERIOD_S)
+        for name, wanted in proposal.state.items():
+            if (state := min(math.ceil(wanted), self._upper[name])) > self._state[name]:
+                self._state[name], self._reason[name] = state, layer
+        return proposal
 
-    def _apply_guard(
-        self,
-        time_s: float,
-        context: Context,
-        cap_khz: dict[int, int],
-        reason: dict[int, Reason],
-        limited: bool,
-    ) -> bool:
-        """True where the guard wants the next sample soon."""
-        temp_c = self._screen.controlling_c
-        guard_khz = self._guard.caps(time_s, temp_c, context, LIMITER_SLACK_C if limited else 0.0)
-        for cpu, khz in guard_khz.items():
-            if self._guard.blind:
-                cap_khz[cpu], reason[cpu] = khz, "blind"
-            elif khz < cap_khz[cpu]:
-                cap_khz[cpu], reason[cpu] = khz, "guard" if temp_c else self._reason[cpu]
-        if self._guard.blind:
-            return False
-        return bool(guard_khz) or not limited or "spike" in self._screen.distrusted.values()
+    def _apply_guard(self, sample: Sample, context: Context, limited: bool) -> float:
+        """Gives the longest wait for the next sample that the guard can bear."""
+        if self.dry_run and not self.limits_c:
+            return LONGEST_PERIOD_S  # a recording with no temperatures has lost none
+        guard = self._guard
+        if not limited:  # what a failed limiter held is let go by steps
+            guard.states.update(
+                (n, s) for n, s in context.state.items() if context.reason[n] == "limiter"
+            )
+        states = guard.update(sample, context, LIMITER_SLACK_C if limited else 0.0)
+        for name, state in states.items():
+            if name in guard.blind:
+                self._state[name], self._reason[name] = max(state, self._state[name]), "blind"
+            elif state > self._state[name]:
+                self._state[name], self._reason[name] = state, "guard"
+        acting = states.keys() - guard.blind or "spike" in self._checks.distrusted.values()
+        return GUARD_PERIOD_S if acting or not limited else LONGEST_PERIOD_S
 
     def _place(self, sample: Sample, context: Context) -> Mapping[int, frozenset[int] | None]:
         if sample.threads is not None:
             self._moved.intersection_update(thread.tid for thread in sample.threads)
-        placer = self._supervisor.parts.placer
-        if placer is not self._mover and self._moved:
+        if self._supervisor.parts.placer is not self._placer and self._moved:
             # The placer that moved these threads has failed or been replaced, so they go back.
             moved, self._moved = self._moved, set()
             return dict.fromkeys(moved)
-        self._mover = placer
-        if placer:
-            with self._supervisor.watching("placer"):
-                if affinity := placer.place(sample, context):
-                    self._moved.update(affinity)
-                    self._moves += sum(cpus is not None for cpus in affinity.values())
-                return affinity
-        return EMPTY
+        self._placer = self._supervisor.parts.placer
+        affinity = (
+            self._supervisor.call("placer", lambda part: part.place(sample, context)) or EMPTY
+        )
+        if affinity:
+            self._moved.update(affinity)
+            self._moves += sum(cpus is not None for cpus in affinity.values())
+        return affinity
 
-    def successor(self, machine: Machine, settings: Settings, **changed: Any) -> "Controller":
+    def reconfigured(self, machine: Machine, settings: Settings, **changed: Any) -> "Controller":
         """A controller for new settings or a rediscovered board, which carries on from this one.
 
         `changed` may hold a new `forecaster`. On InputError this controller is still good.
         """
-        forecaster = changed.get("forecaster", self._forecaster)
-        heir = Controller(
+        old = self._assembly
+        new = Controller(
             machine,
             settings,
-            executors=self._executors,
+            executors=old.executors,
             dry_run=self.dry_run,
-            seed=self._seed,
-            forecaster=forecaster,
+            seed=old.seed,
+            forecaster=changed.get("forecaster", old.forecaster),
         )
-        heir._executors = self._executors
-        if self._shape() == heir._shape() and forecaster is self._forecaster:
-            heir._supervisor = self._supervisor
+        if old.builds_the_same_as(new._assembly):
+            new._supervisor = self._supervisor
         else:
-            heir._supervisor.faults = self._supervisor.faults
+            new._supervisor.faults = self._supervisor.faults
             if machine.identity == self.machine.identity:
-                heir.load(self.dump())
-        heir._cap_khz = {cpu: self._cap_khz.get(cpu, khz) for cpu, khz in heir._cap_khz.items()}
-        heir._reason = {cpu: self._reason.get(cpu, why) for cpu, why in heir._reason.items()}
-        heir._moved, heir._mover = self._moved, self._mover
-        heir._time_s, heir._wear = self._time_s, self._wear
-        heir._changes, heir._moves = self._changes, self._moves
-        return heir
-
-    def _shape(self) -> tuple[object, ...]:
-        """All that the parts are built from."""
-        return self.machine, self.settings.learner, self.settings.power, self.settings.detector
+                new.load(self.dump())
+        before = {device.name: device for device in self.machine.devices}
+        new._state, new._reason = dict(new._state), dict(new._reason)
+        for device in machine.devices:
+            if state := self._state.get(device.name):
+                new._state[device.name] = device.state_for(before[device.name].levels[state])
+                new._reason[device.name] = self._reason[device.name]
+        new._checks.carry_on_from(self._checks)
+        new._guard.carry_on_from(self._guard)
+        new._moved, new._placer = self._moved, self._placer
+        new._time_s, new._wear = self._time_s, self._wear
+        new._changes, new._moves = self._changes, self._moves
+        return new
 
     def dump(self) -> State:
-        state = {}
-        for name in REMEMBERING:
-            if part := getattr(self._supervisor.parts, name):
-                with self._supervisor.watching(name):
-                    state[name] = part.dump()
-        return state
+        dumps = ((name, self._supervisor.call(name, methodcaller("dump"))) for name in REMEMBERING)
+        return {name: state for name, state in dumps if state is not None}
 
     def load(self, state: State) -> list[str]:
         """Take up what `dump` gave. Returns the parts that found theirs unfit and start afresh."""
@@ -228,27 +223,22 @@ class Controller:
         return unfit
 
     def power_report(self) -> PowerReport:
-        return self._report_of("power") or PowerReport()
+        return self._supervisor.call("forecast", _REPORT) or PowerReport()
 
     def report(self) -> Report:
-        wear = self._wear
+        wear, call = self._wear, self._supervisor.call
         return Report(
             limit_c=self.limit_c,
+            limits_c=self.limits_c,
             temp_c=self._temp_c,
-            distrusted=self._screen.distrusted,
-            sensors_lost=self._guard.blind,
+            distrusted=self._checks.distrusted,
+            sensors_lost=bool(self._guard.blind),
             changes=self._changes,
             moves=self._moves,
             power=self.power_report(),
-            limiter=self._report_of("limiter") or LimiterReport(),
-            learner=self._report_of("learner") or LearnerReport(),
+            limiter=call("limiter", _REPORT) or LimiterReport(),
+            learner=call("learner", _REPORT) or LearnerReport(),
             wear=WearReport(wear.cycles, wear.cycling_stress(), wear.relative_lifetimes()),
             faults=dict(self._supervisor.faults),
             last_fault=self._supervisor.last_fault,
         )
-
-    def _report_of(self, name: str) -> Any:
-        if part := getattr(self._supervisor.parts, name):
-            with self._supervisor.watching(name):
-                return part.report()
-        return None

@@ -1,10 +1,9 @@
-"""The temperature limit and each policy's range, from the board and the configuration."""
+"""Each sensor's limit and each device's range of states, from the board and the configuration."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 
 from thermald_rl.errors import InputError
-from thermald_rl.records import Machine, Policy
+from thermald_rl.records import Device, Machine, Sensor
 from thermald_rl.settings import Settings
 
 DEFAULT_LIMIT_C = 75.0
@@ -13,59 +12,37 @@ THROTTLE_MARGIN_C = 2.0
 CRITICAL_MARGIN_C = 5.0
 
 
-def critical_trips_c(machine: Machine, settings: Settings) -> dict[str, float]:
-    """Each controlling sensor's critical trip, on the scale of its corrected readings."""
-    return {
-        sensor.name: sensor.critical_c + offset_c(settings, sensor.name)
-        for sensor in machine.sensors
-        if sensor.controls and sensor.critical_c is not None
-    }
+def limits_c(machine: Machine, settings: Settings) -> dict[str, float]:
+    """By controlling sensor, on the scale of its corrected readings."""
+    return {s.name: _limit_c(s, settings) for s in machine.sensors if s.controls}
 
 
-def offset_c(settings: Settings, sensor: str) -> float:
-    return settings.sensors[sensor].offset_c if sensor in settings.sensors else 0.0
-
-
-def choose_limit_c(machine: Machine, settings: Settings) -> float:
-    critical_c = critical_trips_c(machine, settings)
+def _limit_c(sensor: Sensor, settings: Settings) -> float:
+    offset_c = settings.offset_c(sensor.name)
     if settings.limit_c is None:
-        throttles_c = [
-            sensor.throttle_c + offset_c(settings, sensor.name) - THROTTLE_MARGIN_C
-            for sensor in machine.sensors
-            if sensor.controls and sensor.throttle_c is not None
-        ]
-        shutdowns_c = [trip_c - CRITICAL_MARGIN_C for trip_c in critical_c.values()]
-        return min([DEFAULT_LIMIT_C, *throttles_c, *shutdowns_c])
-    for name, trip_c in critical_c.items():
-        if settings.limit_c >= trip_c:
-            raise InputError(
-                f"a limit of {settings.limit_c:g} °C is at or past the critical trip of {name!r} "
-                f"({trip_c:g} °C), where the kernel shuts down. Choose a lower limit."
-            )
+        trips = (sensor.throttle_c, THROTTLE_MARGIN_C), (sensor.critical_c, CRITICAL_MARGIN_C)
+        under_c = [trip_c + offset_c - margin_c for trip_c, margin_c in trips if trip_c is not None]
+        return min([DEFAULT_LIMIT_C, *under_c])
+    if sensor.critical_c is not None and settings.limit_c >= sensor.critical_c + offset_c:
+        raise InputError(
+            f"a limit of {settings.limit_c:g} °C is at or past the critical trip of "
+            f"{sensor.name!r} ({sensor.critical_c + offset_c:g} °C), where the kernel shuts down. "
+            "Choose a lower limit."
+        )
     return settings.limit_c
 
 
-def step_at_most(policy: Policy, khz: float) -> int:
-    """Rounds down to the table as the kernel does: never under the lowest step."""
-    return policy.steps_khz[max(bisect_right(policy.steps_khz, khz) - 1, 0)]
+def state_range(device: Device, settings: Settings, ceiling: Mapping[str, int]) -> tuple[int, int]:
+    """The least and the highest state that we may ask for. Where they cross, the ceiling wins."""
+    low, high = settings.levels(device)
+    high = min(high, ceiling.get(device.name, high))
+    allowed = [state for state, level in enumerate(device.levels) if low <= level <= high]
+    return (allowed[0], allowed[-1]) if allowed else (device.state_for(high),) * 2
 
 
-def step_at_least(policy: Policy, khz: float) -> int:
-    return policy.steps_khz[min(bisect_left(policy.steps_khz, khz), len(policy.steps_khz) - 1)]
-
-
-def ranges_khz(
-    machine: Machine, settings: Settings, found_ceiling_khz: Mapping[int, int]
-) -> tuple[dict[int, int], dict[int, int]]:
-    """Each policy's floor and ceiling. Where they cross, the ceiling wins."""
-    floors_khz, ceilings_khz = {}, {}
-    for policy in machine.policies:
-        floor_khz, top_khz = policy.steps_khz[0], policy.steps_khz[-1]
-        ceiling_khz = found_ceiling_khz.get(policy.cpu, top_khz)
-        for cpu in policy.cpus:
-            if (chosen := settings.policies.get(cpu)) is not None:
-                floor_khz = max(floor_khz, chosen.floor_khz or floor_khz)
-                ceiling_khz = min(ceiling_khz, chosen.ceiling_khz or top_khz)
-        ceilings_khz[policy.cpu] = step_at_most(policy, ceiling_khz)
-        floors_khz[policy.cpu] = min(step_at_least(policy, floor_khz), ceilings_khz[policy.cpu])
-    return floors_khz, ceilings_khz
+def watched_by(machine: Machine, sensor: Sensor) -> tuple[Device, ...]:
+    """The devices that a sensor speaks for: its own, or else the CPUs and all that have none."""
+    if own := tuple(device for device in machine.passive if device.name == sensor.device):
+        return own
+    owners = {other.device for other in machine.sensors if other.controls}
+    return tuple(device for device in machine.passive if device.cpus or device.name not in owners)

@@ -4,11 +4,14 @@ A part may raise: the controller counts the fault and carries on with the guard.
 samples whose `temp_c` holds believed readings only, with offsets applied.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from thermald_rl.control.reports import LearnerReport, LimiterReport, PowerReport
 from thermald_rl.records import Reason, Sample
+
+if TYPE_CHECKING:
+    from thermald_rl.control.power import Power
 
 # Learned state: JSON types only, finite, bounded in size.
 State = dict[str, Any]
@@ -41,22 +44,8 @@ class Remembers(Protocol):
         """Take up what `dump` gave on this board. Raises ValueError, unchanged, if it is unfit."""
 
 
-class PowerModel(Remembers, Protocol):
-    """Heat is in watts where a rail is measured, else relative; the unit never changes in a run."""
-
-    def update(self, sample: Sample, context: Context) -> None: ...
-
-    def heat(self) -> Mapping[int, float]:
-        """What each policy drew in the interval that just ended."""
-
-    def heat_by_step(self, policy: int) -> Sequence[float]:
-        """What the present load would draw under a cap at each of the policy's steps."""
-
-    def full_heat_by_step(self, policy: int) -> Sequence[float]:
-        """The same, were every CPU of the policy busy."""
-
-    def outlook(self, steps: int) -> Sequence[float]:
-        """The load forecast for the next samples, as a ratio to the present one."""
+class Forecast(Protocol):
+    def update(self, sample: Sample, context: Context, power: "Power") -> None: ...
 
     def report(self) -> PowerReport: ...
 
@@ -69,6 +58,7 @@ class Detector(Protocol):
 class Proposal(NamedTuple):
     state: Mapping[str, int]  # by device; one that is left out is left alone
     period_s: float  # the longest wait for the next sample that this part can bear
+    idle: bool = False  # until a sensor warms, it is enough to poll the sensors at that period
 
 
 class Learner(Remembers, Protocol):
@@ -85,9 +75,9 @@ class Placer(Protocol):
 
 class Limiter(Remembers, Protocol):
     def limit(
-        self, sample: Sample, context: Context, wanted_khz: Mapping[int, int], power: PowerModel
+        self, sample: Sample, context: Context, least: Mapping[str, int], power: "Power"
     ) -> Proposal:
-        """The caps, at most `wanted_khz`, that give the most work under the limit."""
+        """The states, no lower than `least`, that give the most work within every constraint."""
 
     def report(self) -> LimiterReport: ...
 
@@ -95,7 +85,8 @@ class Limiter(Remembers, Protocol):
 class Parts(NamedTuple):
     """None switches a part off. The limiter needs the power model."""
 
-    power: PowerModel | None = None
+    power: "Power | None" = None
+    forecast: Forecast | None = None
     detector: Detector | None = None
     learner: Learner | None = None
     placer: Placer | None = None

@@ -1,58 +1,60 @@
-"""Keeps a failing part from taking the guard down with it."""
+"""Keeps a failing part from taking the others, or the guard, down with it."""
 
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from typing import Any, TypeVar
 
 from thermald_rl.control.parts import Parts
 
-# A part that failed rests, twice as long each time, so a lasting fault costs almost nothing.
+# A part that fails again rests, twice as long each time, so a lasting fault costs almost nothing.
 FIRST_REST_S, LONGEST_REST_S = 1.0, 600.0
+FORGIVEN_S = 60.0  # of sound work, after which a fault counts as the first
+_T = TypeVar("_T")
 
 
 class Supervisor:
-    def __init__(self, parts: Parts, rebuild: Callable[[], Parts]) -> None:
+    def __init__(self, parts: Parts, build: Callable[[str], Any]) -> None:
         self.parts = parts  # a resting part is None here
         self.faults: dict[str, int] = {}
         self.last_fault: str | None = None
-        self._rebuild = rebuild
-        self._due_s: dict[str, float] = {}
+        self._build = build
+        self._rests: dict[str, tuple[float, float]] = {}  # the end and length of each one's last
+        self._resting: dict[str, Any] = {}  # with what it had learned, if that is to be kept
         self._now_s = 0.0
 
     def tick(self, time_s: float) -> None:
-        """Replace each part whose rest is over: its state may be what broke it."""
+        """Replace each part whose rest is over."""
         self._now_s = time_s
-        if self._due_s:
-            for name in [name for name, due_s in self._due_s.items() if due_s <= time_s]:
-                del self._due_s[name]
-                with self.watching(name):
-                    self._put(name, getattr(self._rebuild(), name))
+        for name in [name for name in self._resting if self._rests[name][0] <= time_s]:
+            learned = self._resting.pop(name)
+            try:
+                part = self._build(name)
+                if learned is not None:
+                    part.load(learned)
+                self.parts = self.parts._replace(**{name: part})
+            except Exception as error:
+                self._record_fault(name, error)
 
-    def watching(self, name: str) -> "_Watch":
-        """A context in which an exception is that part's fault, and goes no further."""
-        return _Watch(self, name)
+    def call(self, name: str, job: Callable[[Any], _T]) -> _T | None:
+        """What `job` gives for that part. None if the part is off, resting, or fails now."""
+        if (part := getattr(self.parts, name)) is None:
+            return None
+        try:
+            return job(part)
+        except Exception as error:
+            self._record_fault(name, error)
+            return None
 
-    def blame(self, name: str, error: BaseException) -> None:
-        count = self.faults[name] = self.faults.get(name, 0) + 1
+    def _record_fault(self, name: str, error: Exception) -> None:
+        self.faults[name] = self.faults.get(name, 0) + 1
         self.last_fault = f"{name}: {type(error).__name__}: {error}"
-        rest_s = min(FIRST_REST_S * 2 ** min(count - 1, 16), LONGEST_REST_S)
-        self._due_s[name] = self._now_s + rest_s
-        self._put(name, None)
-
-    def _put(self, name: str, part: Any) -> None:
-        self.parts = self.parts._replace(**{name: part})
-
-
-class _Watch:
-    __slots__ = ("_name", "_supervisor")
-
-    def __init__(self, supervisor: Supervisor, name: str) -> None:
-        self._supervisor, self._name = supervisor, name
-
-    def __enter__(self) -> None:
-        return None
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
-        if not isinstance(error, Exception):
-            return False
-        self._supervisor.blame(self._name, error)
-        return True
+        self._resting[name] = None
+        if name in self._rests and self._now_s - self._rests[name][0] < FORGIVEN_S:
+            # What it learned may be what breaks it, so that goes too.
+            rest_s = min(max(2 * self._rests[name][1], FIRST_REST_S), LONGEST_REST_S)
+        else:
+            rest_s = 0.0
+            with suppress(Exception):
+                self._resting[name] = getattr(self.parts, name).dump()
+        self._rests[name] = self._now_s + rest_s, rest_s
+        self.parts = self.parts._replace(**{name: None})

@@ -20,7 +20,7 @@ from thermald_rl.models.lstm_inputs import (
     operating_point,
 )
 from thermald_rl.models.trust import Trust
-from thermald_rl.records import Sample
+from thermald_rl.records import Sample, policy_name
 
 HORIZONS = (1, 10)  # samples over which power is averaged
 PERIOD_TOLERANCE = 1.6  # factor; passes jitter, but not half or double the rate
@@ -87,7 +87,7 @@ class SignalReader:
         if not inputs.suits(dt_s):
             return None
         if inputs.policy is not None:
-            self._set_frequency(sample.freq_khz.get(inputs.policy, 0))
+            self._set_frequency(sample.level.get(policy_name(inputs.policy), 0))
             if not self._khz:
                 return None
         self._set_rates(sample.counts, self._ghz * dt_s)
@@ -170,7 +170,7 @@ class TrainedForecaster:
 
 def _why_unusable(inputs: Inputs, sample: Sample, dt_s: float) -> str:
     present = {
-        *(f"freq_khz.{cpu}" for cpu in sample.freq_khz),
+        *(f"freq_khz.{name.removeprefix('cpu')}" for name in sample.level),
         *(f"util.{cpu}" for cpu in sample.util),
         *(f"count.{event}" for event in sample.counts),
     }

@@ -41,12 +41,18 @@ class ControllerLoop:
     ) -> None:
         self.controller = controller
         self._source, self._edit, self._watch = source, edit, watch
+        self._decision: Decision | None = None
+        self._sampled_s = 0.0
 
     def act(self, simulation: Simulation) -> float:
-        sample = self._source.sample()
+        last = self._decision
+        idle = last and simulation.now_s + last.period_s <= self._sampled_s + last.idle_s
+        if last and idle and not self._source.wakes(last.wake_c):
+            return last.period_s
+        sample, self._sampled_s = self._source.sample(), simulation.now_s
         if self._edit:
             sample = self._edit(sample)
-        decision = self.controller.step(sample)
+        decision = self._decision = self.controller.step(sample)
         self._source.apply(decision)
         if self._watch:
             self._watch(sample, decision)

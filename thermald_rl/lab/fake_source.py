@@ -12,11 +12,12 @@ from thermald_rl.records import (
     Frame,
     Machine,
     Overrider,
-    Policy,
     Rail,
     Sample,
     Sensor,
     Thread,
+    cpu_policy,
+    policy_name,
 )
 
 THREADS_PERIOD_S = 1.0
@@ -28,9 +29,11 @@ def machine_of(board: fake.Board, kernel_trips: bool = False) -> Machine:
     """What `probe` would find. Passive trips that do not act are left out."""
     followed = _followed_rails(board)
     return Machine(
-        policies=tuple(Policy(c.cpus, c.steps_khz, c.capacity) for c in board.clusters),
+        devices=tuple(cpu_policy(c.cpus, c.steps_khz, c.capacity) for c in board.clusters),
         sensors=tuple(_sensor(board, sensor, kernel_trips) for sensor in board.sensors),
-        rails=tuple(Rail(r.name, r in followed, _sole_policy(board, r)) for r in board.rails),
+        rails=tuple(
+            Rail(r.name, r in followed, tuple(map(policy_name, r.policies))) for r in board.rails
+        ),
         identity=f"fakesysfs {board.name}",
     )
 
@@ -42,7 +45,7 @@ def _sensor(board: fake.Board, sensor: fake.Sensor, kernel_trips: bool) -> Senso
     return Sensor(
         sensor.name,
         controls=bool(sensor.cpus),
-        policy=owners[0] if len(owners) == 1 and len(board.clusters) > 1 else None,
+        device=policy_name(owners[0]) if len(owners) == 1 and len(board.clusters) > 1 else None,
         throttle_c=min(passive, default=None),
         critical_c=min(critical, default=None),
     )
@@ -55,10 +58,6 @@ def _followed_rails(board: fake.Board) -> list[fake.Rail]:
         if rail.policies and not any(set(rail.policies) & set(r.policies) for r in followed):
             followed.append(rail)
     return followed
-
-
-def _sole_policy(board: fake.Board, rail: fake.Rail) -> int | None:
-    return rail.policies[0] if len(rail.policies) == 1 and not rail.base else None
 
 
 def _changes(now: Sequence[float], before: Sequence[float]) -> dict[int, float]:
@@ -74,7 +73,7 @@ class FakeSource:
         self._simulation = simulation
         self._counters = counters
         self._place = place
-        self._policies = board.policies
+        self._policies = [policy.name for policy in self.machine.policies]
         self._sensors = [sensor.name for sensor in board.sensors]
         self._rails = [rail.name for rail in board.rails]
         self._every_cpu = frozenset(range(board.cpu_count))
@@ -85,10 +84,22 @@ class FakeSource:
         self._cycles, self._instructions = simulation.cycles(), simulation.instructions()
         self._threads = simulation.plant.threads
         self._ran_s = self._threads.get("ran_s")
+        self._waiting: tuple[Frame, ...] = ()
         self._caps_khz = [steps[-1] for steps in simulation.steps_khz]
 
     def sample(self) -> Sample:
-        return self.readings(self._frames(), self._list_threads())
+        frames, self._waiting = (*self._waiting, *self._frames()), ()
+        return self.readings(frames, self._list_threads())
+
+    def wakes(self, wake_c: Mapping[str, float]) -> bool:
+        """Whether the daemon, polling an idle board, would take a whole sample now."""
+        self._waiting, temp_c = self._frames(), self.temperatures()
+        return bool(self._waiting) or any(temp_c[name] > c for name, c in wake_c.items())
+
+    def temperatures(self) -> dict[str, float]:
+        return dict(
+            zip(self._sensors, self._simulation.read_temperatures(self._noise), strict=True)
+        )
 
     def readings(
         self, frames: tuple[Frame, ...] = (), threads: tuple[Thread, ...] | None = None
@@ -101,9 +112,9 @@ class FakeSource:
         counts, cycles, instructions = self._count()
         return Sample(
             simulation.now_s,
-            temp_c=dict(zip(self._sensors, simulation.read_temperatures(self._noise), strict=True)),
+            temp_c=self.temperatures(),
             power_w=dict(zip(self._rails, self._meter.read(), strict=True)),
-            freq_khz=dict(zip(self._policies, simulation.frequencies_khz(), strict=True)),
+            level=dict(zip(self._policies, simulation.frequencies_khz(), strict=True)),
             util={cpu: min(1.0, spent_s / dt_s) for cpu, spent_s in enumerate(busy_s)},
             counts=counts,
             cycles=cycles,
@@ -114,7 +125,7 @@ class FakeSource:
         )
 
     def apply(self, decision: Decision) -> None:
-        caps_khz = [decision.cap_khz[policy] for policy in self._policies]
+        caps_khz = [p.levels[decision.state[p.name]] for p in self.machine.policies]
         if caps_khz != self._caps_khz:
             self._caps_khz = caps_khz
             self._simulation.set_caps(caps_khz)
@@ -132,7 +143,7 @@ class FakeSource:
         counts = {"cycles": sum(cycles.values()), "instructions": sum(instructions.values())}
         return counts, cycles, instructions
 
-    def _overridden(self) -> Mapping[int, Overrider]:
+    def _overridden(self) -> Mapping[str, Overrider]:
         simulation = self._simulation
         if simulation.firmware_throttles():
             return dict.fromkeys(self._policies, "firmware")

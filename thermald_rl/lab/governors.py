@@ -1,11 +1,9 @@
 """One call that runs any governor on a simulated board: the kernel's, a rival, or our own."""
 
-from msgspec.structs import replace
-
 from fakesysfs.outcome import Governor, play
 from fakesysfs.rivals.roster import RIVALS
 from fakesysfs.simulation import Scenario, Simulation
-from thermald_rl.control.assembly import build_parts
+from thermald_rl.control.assembly import Assembly
 from thermald_rl.control.controller import Controller
 from thermald_rl.control.limits import DEFAULT_LIMIT_C
 from thermald_rl.lab.closed_loop import DEFAULTS, ControllerFactory, ControllerLoop, Result, Watch
@@ -26,8 +24,8 @@ def _shipped(machine: Machine, settings: Settings) -> Controller:
 
 def _published(machine: Machine, settings: Settings) -> Controller:
     """Das et al.'s run-time manager. It has no limiter, so the guard alone holds the limit."""
-    settings = replace(settings, learner=replace(settings.learner, method="published"))
-    return Controller(machine, settings, build_parts(machine, settings)._replace(limiter=None))
+    settings = settings._replace(learner=settings.learner._replace(method="published"))
+    return Controller(machine, settings, Assembly(machine, settings).parts()._replace(limiter=None))
 
 
 CONTROLLERS: dict[str, ControllerFactory] = {"published": _published, OURS: _shipped}
@@ -48,7 +46,7 @@ def take_charge(
     if callable(governor) or governor in CONTROLLERS:
         factory = governor if callable(governor) else CONTROLLERS[governor]
         source = FakeSource(simulation, place=settings.place)
-        controller = factory(source.machine, replace(settings, limit_c=limit_c))
+        controller = factory(source.machine, settings._replace(limit_c=limit_c))
         return ControllerLoop(source, controller, watch=watch)
     if governor in STOCK:
         simulation.set_governor(governor)

@@ -29,11 +29,13 @@ class Reading(NamedTuple):
 
 class Signals:
     def __init__(self, machine: Machine) -> None:
-        self._policies = [(p.cpu, p.cpus, p.capacity / p.steps_khz[-1]) for p in machine.policies]
+        self._policies = [
+            (p.name, p.cpus, p.levels, p.capacity / p.levels[0]) for p in machine.policies
+        ]
         self._peak_hz = 1.0
-        self._speed_khz: dict[int, int] = {}
-        self._cap_khz: Mapping[int, int] = EMPTY
-        self._saturated: dict[int, bool] = {}
+        self._speed_khz: dict[str, int] = {}
+        self._state: Mapping[str, int] = EMPTY
+        self._saturated: dict[str, bool] = {}
         self._clock = 0.0
 
     def read(self, sample: Sample, context: Context) -> Reading | None:
@@ -50,9 +52,9 @@ class Signals:
     def _follow_clock(self, sample: Sample, context: Context) -> float:
         """Gives the work being done, in fastest cores at top speed."""
         util, work, moved = sample.util, 0.0, 0.0
-        for cpu, cpus, capacity_per_khz in self._policies:
-            cap_khz, last_khz = context.cap_khz[cpu], self._speed_khz.get(cpu)
-            speed_khz = sample.freq_khz.get(cpu) or (context.dry_run and last_khz) or cap_khz
+        for name, cpus, levels, capacity_per_khz in self._policies:
+            cap_khz, last_khz = levels[context.state[name]], self._speed_khz.get(name)
+            speed_khz = sample.level.get(name) or (context.dry_run and last_khz) or cap_khz
             if not context.dry_run:
                 speed_khz = min(speed_khz, cap_khz)
             busy = [util.get(member, 0.0) for member in cpus] if util else [1.0]
@@ -60,12 +62,12 @@ class Signals:
             work += share
             saturated = max(busy) >= SATURATED_UTIL
             # Under partial load the kernel's governor moves the clock, and it follows the workload.
-            if last_khz and saturated and self._saturated[cpu]:
+            if last_khz and saturated and self._saturated[name]:
                 moved += share * math.log(speed_khz / last_khz)
             elif last_khz and not context.dry_run:
-                moved += share * math.log(cap_khz / self._cap_khz[cpu])
-            self._speed_khz[cpu], self._saturated[cpu] = speed_khz, saturated
-        self._cap_khz = context.cap_khz
+                moved += share * math.log(cap_khz / levels[self._state[name]])
+            self._speed_khz[name], self._saturated[name] = speed_khz, saturated
+        self._state = context.state
         if moved and math.isfinite(work):
             self._clock += moved / work
         return work / 1024

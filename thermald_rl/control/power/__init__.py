@@ -1,6 +1,7 @@
-"""The power model: what the board draws, will draw, and would draw under another cap."""
+"""The power model: what the board draws, will draw, and would draw in other states."""
 
+from thermald_rl.control.power.forecast import PowerForecast
 from thermald_rl.control.power.forecasting import Forecaster
 from thermald_rl.control.power.model import Power
 
-__all__ = ["Forecaster", "Power"]
+__all__ = ["Forecaster", "Power", "PowerForecast"]

@@ -19,10 +19,6 @@ class Errors:
             sums[1] += RATE * (naive - sums[1])
             sums[2] += RATE * (1 - sums[2])
 
-    def helps(self, name: str) -> bool:
-        sums = self._squares.get(name)
-        return sums is not None and sums[0] < sums[1]
-
     def report(self) -> dict[str, ModelError]:
         return {
             name: ModelError((model / weight) ** 0.5, (naive / weight) ** 0.5)

@@ -2,6 +2,9 @@
 
 Candidates differ in the sensor's lag, and are screened and averaged by AIC. The poles are fixed
 and no weight may be negative, so each candidate, and any average, is stable and warms with heat.
+
+All groups of devices reach a sensor along one response, each with a coupling of its own. The two
+are fitted by turns, so what quick changes show of a coupling also holds for the slow ones.
 """
 
 from typing import NamedTuple
@@ -12,14 +15,17 @@ from numpy.typing import NDArray
 from thermald_rl.models.solver import Vector
 from thermald_rl.models.thermal.aic import aic, smoothed_weights
 from thermald_rl.models.thermal.bank import (
+    OWN,
     POLES,
     READING,
     ROW_TAUS_S,
     SPOT,
     START,
     START_TAUS_S,
+    STARTS,
     TAUS_S,
     TOTAL,
+    regrouping,
 )
 
 # What is expected of any board, in °C at full heat, for each filter of the total and of the spot.
@@ -32,6 +38,8 @@ LAGS_S = np.array([0.0, *TAUS_S[:5]])
 LEAST_NOISE_C = 0.1
 CORRELATED_ROWS = 2.0  # that tell as much as one independent row
 PASSES = 4  # that drop negative weights
+FIRST_TURNS = 3  # where there is no earlier fit to go on from
+SPOT_SIGMA = 0.5  # by which the spot may be rescaled while the couplings are fitted
 PROBE_S = 1.0  # the time at which the response's certainty is judged
 
 _LEAST_PULL = (LEAST_NOISE_C / PRIOR_SIGMA_C[START]) ** 2
@@ -60,6 +68,7 @@ class Response(NamedTuple):
     lag_s: Vector
     noise_c: Vector
     doubt: Vector  # the standard error of the rise after a step, as a share of that rise
+    coupling: Vector  # by group: what a unit of its heat counts for in the total
 
     def rise(self, after_s: Vector) -> tuple[Vector, Vector]:
         """Of the die, that long after a unit step of the total, and of the spot."""
@@ -78,8 +87,47 @@ class Response(NamedTuple):
         return np.asarray(self.die * np.exp(-after_s[:, None] / ROW_TAUS_S))
 
 
-def estimate(gram: Vector, rows: Vector, full: Vector) -> Response:
-    """`gram` sums each sensor's `rows` rows times themselves; `full` is its total and spot."""
+def estimate(
+    gram: Vector, rows: Vector, full: Vector, sigmas: Vector, earlier: Response | None = None
+) -> Response:
+    """`gram` sums each sensor's `rows` rows times themselves; `full` is its total and spot.
+
+    `sigmas` holds how far each group's coupling may be from 1.
+    """
+    if len(sigmas) == 1:
+        return _fit_weights(gram, rows, full, np.ones((len(rows), 1)))
+    response = earlier or _fit_weights(gram, rows, full, np.ones((len(rows), len(sigmas))))
+    for _ in range(1 if earlier else FIRST_TURNS * bool(rows.any())):
+        response = _fit_weights(gram, rows, full, _fit_coupling(gram, response, sigmas))
+    return response
+
+
+def widened(weights: Vector, coupling: Vector) -> Vector:
+    """Weights on the total, the spot and the start, as weights on the bank's whole row."""
+    groups = (coupling[:, :, None] * weights[:, None, TOTAL]).reshape(len(weights), -1)
+    return np.hstack([groups, weights[:, POLES:], np.zeros((len(weights), 1))])
+
+
+def _fit_coupling(gram: Vector, response: Response, sigmas: Vector) -> Vector:
+    """With the response's shape held. The spot's size and the start are free meanwhile."""
+    groups, starts = len(sigmas), len(START_TAUS_S)
+    basis = np.zeros((len(gram), groups + 1 + starts, gram.shape[1]))
+    for group in range(groups):
+        basis[:, group, group * POLES : (group + 1) * POLES] = response.reading[:, TOTAL]
+    basis[:, groups, -OWN : POLES - OWN] = response.reading[:, SPOT]
+    basis[:, -starts:, STARTS] = np.eye(starts)
+    mean = np.repeat([1.0, 0.0], [groups + 1, starts])
+    variance = CORRELATED_ROWS * (response.noise_c**2 + LEAST_NOISE_C**2)
+    pull = variance[:, None] / np.concatenate([sigmas, [SPOT_SIGMA], PRIOR_SIGMA_C[START]]) ** 2
+    products = basis @ gram
+    matrix = products @ basis.transpose(0, 2, 1) + pull[..., None] * np.eye(len(mean))
+    found = np.linalg.solve(matrix, (products[..., -1] + pull * mean)[..., None])
+    return np.asarray(np.maximum(found[:, :groups, 0], 0.0))
+
+
+def _fit_weights(gram: Vector, rows: Vector, full: Vector, coupling: Vector) -> Response:
+    summing = np.stack([regrouping(own[None]) for own in coupling])
+    gram = summing @ gram @ summing.transpose(0, 2, 1)
     scale = np.hstack([np.repeat(full, POLES, axis=1), np.ones((len(full), len(START_TAUS_S)))])
     xx = gram[:, :READING, :READING] / (scale[:, :, None] * scale[:, None, :])
     xx = _LAGGED.transpose(0, 2, 1) @ xx[:, None] @ _LAGGED
@@ -105,14 +153,14 @@ def estimate(gram: Vector, rows: Vector, full: Vector) -> Response:
     reading = (shares[..., None] * (_LAGGED @ weights[..., None])[..., 0]).sum(1)
     doubt = np.sqrt(np.abs(shares * spread).sum(1)) / np.maximum(die @ _PROBE, 1e-9)
     noise_c = np.sqrt((shares * variance).sum(1))
-    return Response(die / scale, reading / scale, shares @ LAGS_S, noise_c, doubt)
+    return Response(die / scale, reading / scale, shares @ LAGS_S, noise_c, doubt, coupling)
 
 
 def without_start(gram: Vector) -> Vector:
     """The same evidence with the start's weights solved for, so that a new start has its own."""
-    own = gram[:, START, START] + _LEAST_PULL * np.eye(len(START_TAUS_S))
-    rest: Vector = gram - gram[:, :, START] @ np.linalg.solve(own, gram[:, START])
-    rest[:, START], rest[:, :, START] = 0.0, 0.0
+    own = gram[:, STARTS, STARTS] + _LEAST_PULL * np.eye(len(START_TAUS_S))
+    rest: Vector = gram - gram[:, :, STARTS] @ np.linalg.solve(own, gram[:, STARTS])
+    rest[:, STARTS], rest[:, :, STARTS] = 0.0, 0.0
     return rest
 
 

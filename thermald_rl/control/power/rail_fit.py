@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thermald_rl.control.power.load import Load
-from thermald_rl.models.draw import KNOTS, SHAPE, Draw
+from thermald_rl.models.rail_filter import KNOTS, SHAPE, RailFilter
 
 MOST_KINDS = 4  # of cores under one rail; the slowest share the last
 STEADY = 0.03  # a change of the draw or of a speed below this share is none
@@ -21,7 +21,7 @@ class Moment(NamedTuple):
     """The loads under a rail at one sample."""
 
     relative: float
-    dynamic: float
+    activity: float
     loads: Sequence[tuple[float, float, float]]  # each one's speed, busy CPUs and relative draw
 
 
@@ -32,32 +32,32 @@ class _Reading(NamedTuple):
     doubt_w: float
 
 
-class Tutor:
+class RailFit:
     """The best lesson is a pair: the last reading before a change of speed and the first settled
     one after it. Averages would mislead, as the limiter lowers the speed because the draw rose.
     """
 
     def __init__(self, loads: Sequence[Load]) -> None:
         self._loads = loads
-        ranked = sorted({(x.policy.capacity, x.top_khz) for x in loads}, reverse=True)
+        ranked = sorted({(x.device.capacity, x.device.levels[0]) for x in loads}, reverse=True)
         ranks = {kind: min(rank, MOST_KINDS - 1) for rank, kind in enumerate(ranked)}
-        self._kinds = [ranks[x.policy.capacity, x.top_khz] for x in loads]
-        self._full = sum(x.full_by_step()[-1] for x in loads)
-        self.draw = Draw(max(self._kinds) + 1)
+        self._kinds = [ranks[x.device.capacity, x.device.levels[0]] for x in loads]
+        self._full = sum(x.full_by_state[0] for x in loads)
+        self.filter = RailFilter(max(self._kinds) + 1)
         self.pairs = 0
         self._clock_s = 0.0
-        self._taught: _Reading | None = None
+        self._learned: _Reading | None = None
         self._held: _Reading | None = None
         self._previous: Moment | None = None
 
     @property
     def static_w(self) -> float:
-        return self.draw.state.item(0)
+        return self.filter.state.item(0)
 
     @property
     def gain_w(self) -> float:
-        """Watts for each unit of the loads' `dynamic`."""
-        return self.draw.state.item(1) / self._full
+        """Watts for each unit of the loads' `activity`."""
+        return self.filter.state.item(1) / self._full
 
     def update(self, watts: float, moment: Moment, elapsed_s: float) -> None:
         """Call it at each new reading, with the moment that the reading is of."""
@@ -66,43 +66,43 @@ class Tutor:
         gain_w = self.gain_w
         change_w = gain_w * abs(moment.relative - previous.relative)
         reading = _Reading(self._clock_s, watts, moment, BLUR * change_w)
-        if self._taught is None:
-            self._teach(reading)
+        if self._learned is None:
+            self._learn(reading)
             return
-        waited_s = self._clock_s - self._taught.time_s
+        waited_s = self._clock_s - self._learned.time_s
         settled = change_w <= STEADY * watts
-        last = self._held or self._taught
+        last = self._held or self._learned
         moved = gain_w * abs(moment.relative - last.moment.relative) > STEADY * watts
         rested = waited_s >= min(PAUSE_S * self.pairs, LONGEST_PAUSE_S)
         if moved and rested and (settled or waited_s >= REFRESH_S):
             if self._held and self._is_pair(self._held, reading):
-                self._teach(self._held)
-            self._teach(reading)
+                self._learn(self._held)
+            self._learn(reading)
         elif waited_s >= REFRESH_S:
-            self._teach(reading)
+            self._learn(reading)
         elif settled or self._clock_s - last.time_s > REFRESH_S / 2:
             self._held = reading
 
     def restart(self) -> None:
         """The next reading does not follow the last."""
-        self._taught = self._held = self._previous = None
+        self._learned = self._held = self._previous = None
 
     def reshape(self) -> None:
-        shapes = self.draw.state[SHAPE].reshape(-1, KNOTS).tolist()
+        shapes = self.filter.state[SHAPE].reshape(-1, KNOTS).tolist()
         for load, kind in zip(self._loads, self._kinds, strict=True):
             shape, places = shapes[kind], (_place(load, speed) for speed in load.speeds)
             load.reshape([shape[i] + share * (shape[i + 1] - shape[i]) for i, share in places])
 
-    def _teach(self, reading: _Reading) -> None:
-        activity = [0.0] * (len(self.draw.state) - 2)
+    def _learn(self, reading: _Reading) -> None:
+        binned = [0.0] * (len(self.filter.state) - 2)
         each = zip(self._loads, self._kinds, reading.moment.loads, strict=True)
         for load, kind, (speed, _, relative) in each:
             knot, share = _place(load, speed)
-            activity[kind * KNOTS + knot] += (1 - share) * relative / self._full
-            activity[kind * KNOTS + knot + 1] += share * relative / self._full
-        retuned = self._taught is not None and self._is_pair(self._taught, reading)
-        self.draw.update(reading.watts, np.array(activity), retuned, reading.doubt_w)
-        self._taught, self._held = reading, None
+            binned[kind * KNOTS + knot] += (1 - share) * relative / self._full
+            binned[kind * KNOTS + knot + 1] += share * relative / self._full
+        retuned = self._learned is not None and self._is_pair(self._learned, reading)
+        self.filter.update(reading.watts, np.array(binned), retuned, reading.doubt_w)
+        self._learned, self._held = reading, None
         if retuned:
             self.pairs += 1
             self.reshape()
@@ -123,7 +123,7 @@ class Tutor:
 
 def _place(load: Load, speed: float) -> tuple[int, float]:
     """The knot below `speed`, and the share of the way to the next."""
-    lowest = load.speeds[0]
+    lowest = load.speeds[-1]
     position = (KNOTS - 1) * ((speed - lowest) / (1 - lowest) if lowest < 1 else 1.0)
     knot = min(int(position), KNOTS - 2)
     return knot, position - knot

@@ -30,7 +30,7 @@ MOST_BLUNDERS, BLUNDER = 4, 0.1
 LEAST_W = 1e-6
 
 
-class Draw:
+class RailFilter:
     state: Vector
     covariance: Vector
     _blunders: int

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from thermald_rl.lab.closed_loop import Stepper
-from thermald_rl.records import Decision, Machine, Policy, Sample, Sensor
+from thermald_rl.records import Decision, Machine, Sample, Sensor, cpu_policy
 
 TICK_S = 0.02
 AMBIENT_C = 25.0
@@ -73,7 +73,7 @@ def random_lumps(seed: int) -> tuple[Lumps, float]:
 
 def machine_of(lumps: Lumps) -> Machine:
     steps_khz = tuple(400_000 + 1_400_000 * i // (lumps.steps - 1) for i in range(lumps.steps))
-    policies = tuple(Policy((2 * i, 2 * i + 1), steps_khz) for i in range(lumps.policies))
+    policies = tuple(cpu_policy((2 * i, 2 * i + 1), steps_khz) for i in range(lumps.policies))
     return Machine(policies, (Sensor("cpu"),))
 
 
@@ -85,8 +85,8 @@ def drive(
 ) -> list[Moment]:
     """`load` gives every CPU's utilisation at each time."""
     rng, policies = random.Random(0), machine_of(lumps).policies
-    top_khz = policies[0].steps_khz[-1]
-    freq_khz = top = {policy.cpu: top_khz for policy in policies}
+    top_khz = policies[0].levels[0]
+    freq_khz = top = {policy.name: top_khz for policy in policies}
     die_c, sink_c, lagged_c = 0.0, lumps.start_c - AMBIENT_C, lumps.start_c
     now_s = due_s = read_s = work_s = 0.0
     peak_c, reading_c, busy, moments = -math.inf, lumps.start_c, [], []
@@ -112,6 +112,7 @@ def drive(
             shown_khz = freq_khz if lumps.shows_freq else top
             decision = controller.step(Sample(now_s, {"cpu": reading_c}, {}, shown_khz, {}, util))
             moments.append(Moment(now_s, peak_c, work_s, decision))
-            freq_khz, peak_c, busy = dict(decision.cap_khz), -math.inf, []
+            freq_khz = {p.name: p.levels[decision.state[p.name]] for p in policies}
+            peak_c, busy = -math.inf, []
             due_s = now_s + decision.period_s + rng.uniform(0, lumps.late_s)
     return moments
