@@ -7,6 +7,8 @@
         wait_for_next_frame()
 
 Reporting never blocks and never raises. While the daemon is away, frames are dropped.
+
+`time_to_limit_s()` tells how long the present load can go on before it is slowed.
 """
 
 import os
@@ -14,13 +16,30 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
+from thermald_rl.daemon.monitor.status_client import fetch
 from thermald_rl.daemon.paths import FRAMES_SOCKET, run_dirs_to_try, socket_address
+from thermald_rl.errors import Failure
 
-__all__ = ["FrameReporter"]
+__all__ = ["FrameReporter", "time_to_limit_s"]
 
 _RETRY_S = 1.0  # between attempts to find an absent daemon
 _MAX_NAME_CHARS = 64
+
+
+def time_to_limit_s(
+    run_dir: str | os.PathLike[str] | None = None, *, timeout_s: float = 0.25
+) -> float | None:
+    """The seconds for which the present load can go on before a limit costs it speed.
+
+    It is 0 while one does. It is None when that is never or is not known, and when no daemon
+    answers within `timeout_s`. Ask about once a second, and not for each frame.
+    """
+    try:
+        return fetch(None if run_dir is None else Path(run_dir), timeout_s).get("time_to_limit_s")
+    except Failure:
+        return None
 
 
 class FrameReporter:

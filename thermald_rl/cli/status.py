@@ -1,4 +1,4 @@
-"""`status`: temperatures, caps, and who or what is limiting each policy."""
+"""`status`: temperatures, caps, and who or what is limiting each device."""
 
 import argparse
 import json
@@ -14,6 +14,7 @@ from thermald_rl.cli.columns import number, table
 from thermald_rl.daemon.monitor.status_client import fetch
 from thermald_rl.errors import Failure
 from thermald_rl.linux.files import format_cpus
+from thermald_rl.records import FULL_PWM
 from thermald_rl.text import printable
 
 WATCH_EVERY_S = 1.0
@@ -25,15 +26,26 @@ _REASONS = {
     "none": "-",
     "ceiling": "ceiling (the administrator's)",
     "learner": "learner (fast enough for the load)",
-    "limiter": "limiter (holding the limit)",
+    "limiter": "limiter (for {})",
     "guard": "guard (the limit was passed)",
     "blind": "guard (the sensors are lost)",
     "kernel": "kernel (its own throttling)",
     "firmware": "firmware (its own throttling)",
     "undervoltage": "undervoltage (check the power supply)",
     "other-writer": "another writer of the cap",
+    "ineffective": "nothing (the cap has no effect)",
 }
-_IN_CHARGE = {"model": "the thermal model", "feedback": "the feedback law"}
+_FAN_REASONS = _REASONS | {
+    "none": "its own curve",
+    "kernel": "its own curve",
+    "limiter": "limiter (air before speed)",
+    "other-writer": "another writer of the duty",
+    "ineffective": "nothing (our request has no effect)",
+}
+_MODEL = {
+    "model": "the thermal model has learned this board",
+    "feedback": "the thermal model is still learning, so its margin is wider",
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -80,12 +92,20 @@ def _page(lines: Sequence[str], terminal: bool) -> str:
 
 
 def _lines(now: dict[str, Any]) -> Iterator[str]:
+    """Keys are read with `get` where a daemon from before an upgrade may lack them."""
     yield from _summary(now)
+    clock = ("Busy", "Now (MHz)", "Cap (MHz)", "Top (MHz)", "Limited by")
+    yield from table(("CPUs", *clock), [_clock_row(each) for each in now["policies"]])
     yield from table(
-        ("CPUs", "Busy", "Now (MHz)", "Cap (MHz)", "Top (MHz)", "Limited by"),
-        [_policy_row(policy) for policy in now["policies"]],
+        ("Accelerator", *clock), [_clock_row(each) for each in now.get("accelerators", ())]
     )
-    yield from table(("Sensor", "°C", "Role"), [_sensor_row(sensor) for sensor in now["sensors"]])
+    yield from table(
+        ("Fan", "Duty", "We ask", "rpm", "Decided by"),
+        [_fan_row(fan) for fan in now.get("fans", ())],
+    )
+    yield from table(
+        ("Sensor", "°C", "Limit", "Role"), [_sensor_row(sensor) for sensor in now["sensors"]]
+    )
     yield from table(
         ("Power rail", "W"),
         [(printable(rail["name"]), number(rail["watts"], ".2f")) for rail in now["rails"]],
@@ -107,11 +127,13 @@ def _summary(now: dict[str, Any]) -> Iterator[str]:
     uptime = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     dry_run = "; dry run, so no cap is applied" * now["dry_run"]
     yield f"thermald-rl {now['version']}, process {now['pid']}, up {uptime}{dry_run}"
-    if now["sensors_lost"]:
-        holder = "; all sensors are lost, so a safe cap is held"
-    else:
-        holder = f"; {_IN_CHARGE[now['in_charge']]} is in charge" if now["policies"] else ""
-    yield f"Limit: {now['limit_c']:g} °C{holder}"
+    yield f"Limit: {now['limit_c']:g} °C{_condition(now)}"
+    if (seconds_left := now.get("time_to_limit_s")) is not None:
+        yield f"Time to the limit: {f'{seconds_left:.0f} s' if seconds_left else 'it is reached'}"
+    if budget := now.get("power_budget"):
+        rails = printable(" + ".join(budget["rails"]))
+        mean = "" if budget["mean_w"] is None else f"; the mean is {budget['mean_w']:.2f} W"
+        yield f"Power budget: {budget['limit_w']:g} W on {rails}{mean}"
     busy = number(now["util"], ".0%", "not known")
     # "idle" also stands for bursts, and for a load that no learner watches.
     kind = "" if now["situation"] == "idle" else f" ({now['situation']})"
@@ -120,20 +142,43 @@ def _summary(now: dict[str, Any]) -> Iterator[str]:
         yield f"Metrics: http://{printable(now['listen'])}/metrics"
 
 
-def _policy_row(policy: dict[str, Any]) -> Sequence[str]:
-    mhz = (policy[key] and policy[key] // 1000 for key in ("freq_khz", "cap_khz", "max_khz"))
+def _condition(now: dict[str, Any]) -> str:
+    clocks = [*now["policies"], *now.get("accelerators", ())]
+    if free := [each["name"] for each in clocks if each["reason"] == "ineffective"]:
+        return f"; the cap has no effect on {printable(', '.join(free))}"
+    if now["sensors_lost"]:
+        return "; all sensors are lost, so a safe cap is held"
+    return f"; {_MODEL[now['in_charge']]}" if clocks else ""
+
+
+def _clock_row(device: dict[str, Any]) -> Sequence[str]:
+    mhz = (device[key] and device[key] // 1000 for key in ("freq_khz", "cap_khz", "max_khz"))
+    reason = _REASONS.get(device["reason"], device["reason"])
     return (
-        format_cpus(policy["cpus"]),
-        number(policy["util"], ".0%"),
+        format_cpus(device["cpus"]) or printable(device["name"]),
+        "asleep" if device.get("asleep") else number(device["util"], ".0%"),
         *(number(value, "d") for value in mhz),
-        _REASONS.get(policy["reason"], policy["reason"]),
+        reason.format(printable(device.get("binding") or "the limit")),
+    )
+
+
+def _fan_row(fan: dict[str, Any]) -> Sequence[str]:
+    return (
+        printable(fan["name"]),
+        number(fan["pwm"] and fan["pwm"] / FULL_PWM, ".0%"),
+        number(fan["requested_pwm"] / FULL_PWM or None, ".0%"),
+        "stalled" if fan["stalled"] else number(fan["rpm"], ".0f"),
+        _FAN_REASONS.get(fan["reason"], fan["reason"]),
     )
 
 
 def _sensor_row(sensor: dict[str, Any]) -> Sequence[str]:
     role = "controls" if sensor["controls"] else "watched"
+    if problem := sensor["problem"]:
+        role = problem if problem == "awaited" else f"ignored ({problem})"
     return (
         printable(sensor["name"]),
-        number(sensor["celsius"], ".1f"),
-        f"ignored ({sensor['problem']})" if sensor["problem"] else role,
+        number(sensor["celsius"], ".1f", "asleep" if sensor.get("asleep") else "-"),
+        number(sensor.get("limit_c"), "g"),
+        role,
     )

@@ -6,9 +6,10 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
-from thermald_rl.daemon.monitor.exposition import CONTENT_TYPE
-from thermald_rl.daemon.monitor.metrics import render
-from thermald_rl.daemon.monitor.server import PageServer
+from prometheus_client import CollectorRegistry, MetricsHandler
+
+from thermald_rl.daemon.monitor import server
+from thermald_rl.daemon.monitor.metrics import Collector
 from thermald_rl.daemon.monitor.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
@@ -20,7 +21,8 @@ class Exporter:
     def __init__(self, snapshot: Callable[[], Snapshot]) -> None:
         self.address: str | None = None  # as bound, so with the port that 0 stood for
         self.problem: str | None = None
-        self._snapshot = snapshot
+        self._registry = CollectorRegistry()
+        self._registry.register(Collector(snapshot))
         self._wanted = "off"
         self._listener: socket.socket | None = None
         self._changed = threading.Event()
@@ -66,10 +68,11 @@ class Exporter:
         self._listener = listener
         try:
             if not self._changed.is_set():
-                PageServer("/metrics", CONTENT_TYPE, self._page).serve(listener)
+                server.serve(listener, "/metrics", self._page)
         finally:
             self._listener = self.address = None
             listener.close()
 
-    def _page(self) -> bytes:
-        return render(self._snapshot())
+    def _page(self, handler: server.Handler) -> None:
+        handler.registry = self._registry
+        MetricsHandler.do_GET(handler)

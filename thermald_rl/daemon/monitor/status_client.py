@@ -2,6 +2,7 @@
 
 import json
 import socket
+import time
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,20 @@ from thermald_rl.errors import Failure
 from thermald_rl.text import printable
 
 PATIENCE_S = 5.0
-MAX_ANSWER_BYTES = 4 << 20
+MAX_ANSWER_BYTES = 1 << 20
 
 
-def fetch(run_dir: Path | None) -> dict[str, Any]:
+def fetch(run_dir: Path | None, timeout_s: float = PATIENCE_S) -> dict[str, Any]:
     """Raises Failure where no daemon answers."""
     run_dirs = run_dirs_to_try(run_dir)
     for candidate in run_dirs:
         try:
-            return _parse(_ask(candidate / STATUS_SOCKET))
+            return _ask(candidate / STATUS_SOCKET, timeout_s)
         except (FileNotFoundError, NotADirectoryError, ConnectionRefusedError):
             continue
         except (OSError, ValueError) as error:
-            why = "it does not answer" if isinstance(error, TimeoutError) else error
+            silent = isinstance(error, TimeoutError | BlockingIOError)
+            why = "it does not answer" if silent else error
             raise Failure(
                 f"cannot get the status of the daemon in {printable(candidate)}: {printable(why)}."
                 "\nSee its log ('journalctl -u thermald-rl' if it is the service)."
@@ -30,17 +32,16 @@ def fetch(run_dir: Path | None) -> dict[str, Any]:
     raise Failure(_absence(run_dirs))
 
 
-def _ask(path: Path) -> bytes:
-    with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM) as connection:
-        connection.settimeout(PATIENCE_S)
-        with socket_address(path) as address:
-            connection.connect(address)
-        connection.sendall(b"GET /status HTTP/1.0\r\n\r\n")
-        with connection.makefile("rb") as answer:
-            return answer.read(MAX_ANSWER_BYTES)
-
-
-def _parse(answer: bytes) -> dict[str, Any]:
+def _ask(path: Path, timeout_s: float) -> dict[str, Any]:
+    deadline_s = time.monotonic() + timeout_s
+    with socket.socket(socket.AF_UNIX) as connection, socket_address(path) as address:
+        connection.settimeout(timeout_s)
+        connection.connect(address)
+        connection.sendall(b"GET /status HTTP/1.0\r\n\r\n", socket.MSG_NOSIGNAL)
+        answer = b""
+        while data := connection.recv(MAX_ANSWER_BYTES - len(answer)):
+            answer += data
+            connection.settimeout(max(deadline_s - time.monotonic(), 0))
     head, _, body = answer.partition(b"\r\n\r\n")
     if not head.startswith(b"HTTP/1.1 200 "):
         raise ValueError(body.decode(errors="replace").strip() or "it hung up")
