@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from thermald_rl.errors import InputError
+from thermald_rl.linux.timeout import guard
 
 PAGE_BYTES = 4096  # no sysfs attribute is longer
 NUMBER_BYTES = 64  # more than any has, and few enough digits for a float
@@ -46,14 +47,23 @@ def _pread(fd: int, size: int) -> bytes:
     return data
 
 
+def _read_page(path: Path | str) -> bytes:
+    fd = os.open(path, _READ_FLAGS)
+    try:
+        return _pread(fd, PAGE_BYTES)
+    finally:
+        os.close(fd)
+
+
+def read_bytes(path: Path | str) -> bytes:
+    """Raises OSError."""
+    return guard(_read_page, str(path), path)
+
+
 def read_text(path: Path | str) -> str | None:
     """The file's text, stripped; None if it cannot be read."""
     try:
-        fd = os.open(path, _READ_FLAGS)
-        try:
-            return _pread(fd, PAGE_BYTES).decode(errors="replace").strip()
-        finally:
-            os.close(fd)
+        return read_bytes(path).decode(errors="replace").strip()
     except OSError:
         return None
 
@@ -73,7 +83,10 @@ def read_name(path: Path) -> str:
 
 def write_int(path: Path, value: int) -> None:
     """Set an existing file to `value`. A plain file is never empty or mixed on the way."""
-    data = b"%d\n" % value
+    guard(_write, str(path), path, b"%d\n" % value, writes=True)
+
+
+def _write(path: Path, data: bytes) -> None:
     fd = os.open(path, os.O_WRONLY | os.O_NONBLOCK)
     try:
         size = os.fstat(fd).st_size
@@ -88,7 +101,7 @@ def write_int(path: Path, value: int) -> None:
 
 def listing(folder: Path | str) -> list[str]:
     try:
-        return os.listdir(folder)
+        return guard(os.listdir, str(folder), folder)
     except OSError:
         return []
 
@@ -147,6 +160,9 @@ class Attribute:
 
     def read(self, size: int = NUMBER_BYTES) -> bytes:
         """The present contents. Raises OSError."""
+        return guard(Attribute._read, self.path, self, size)
+
+    def _read(self, size: int) -> bytes:
         if self._fd >= 0:
             try:
                 # A plain file that was deleted or moved would go on giving its last value.
