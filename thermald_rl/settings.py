@@ -67,6 +67,7 @@ class Settings(NamedTuple):
     detector: Literal["kl", "difference", "manhattan", "euclidean", "chebyshev", "off"] = "kl"
     place: tuple[str, ...] = ()  # names of processes whose threads may be moved
     frames_group: str | None = None  # the group that may write to the frame socket
+    read_get_throttled: bool = False  # a Raspberry Pi's; its kernel logs a backtrace when read
     listen: str = "127.0.0.1:9758"  # HOST:PORT, or "off"
 
     def offset_c(self, sensor: str) -> float:

@@ -1,22 +1,12 @@
-"""Which sensors and rails are the CPUs', told by name, and which policy each belongs to."""
+"""Which sensors control, and which device each sits on. The kernel's evidence comes first."""
 
-import re
 from collections.abc import Sequence
 
-from thermald_rl.linux.meters import PowerFile
-from thermald_rl.linux.thermal import TemperatureFile
-from thermald_rl.records import Policy
+from thermald_rl.linux import naming
+from thermald_rl.linux.thermal import PLACEHOLDERS_C, TemperatureFile
+from thermald_rl.records import Device
 
-_BIG = r"(?<![a-z])big|(?<![a-z])a(15|17|57|7[2-8])(?![0-9])"
-_LITTLE = r"little|(?<![a-z])lit(?![a-z])|(?<![a-z])a(7|35|53|55)(?![0-9])"
-_CPU = re.compile(rf"cpu|cluster|^core|x86_pkg_temp|vdd_arm|{_BIG}|{_LITTLE}", re.IGNORECASE)
-_SOC = re.compile(r"^(soc|package|tj|bcm[0-9]+|imx|sun[0-9x]+i|armada|exynos)", re.IGNORECASE)
-_OTHER_PART = re.compile(
-    r"gpu|npu|ddr|mem|pmic|bat|charg|usb|psy|wifi|wlan|phy|nvme|drive|modem|skin|fan|int3400|pch",
-    re.IGNORECASE,
-)
-_INPUT_RAIL = re.compile(r"(vdd|pom_5v)_in", re.IGNORECASE)
-_PACKAGE_RAIL = re.compile(r"package-[0-9]+(-die-[0-9]+)?")
+ACPI_ZONE = "acpitz"
 # hwmon drivers of processors, with the labels to prefer: each already is the hottest core's.
 _CPU_CHIPS = {
     "coretemp": ("Package id", "Physical id"),
@@ -25,76 +15,72 @@ _CPU_CHIPS = {
     "k8temp": (),
     "via_cputemp": (),
 }
-# The Odroid XU3's four monitors bear no labels.
-_XU3_RAILS = {"ina231@40": "A15", "ina231@41": "memory", "ina231@44": "GPU", "ina231@45": "A7"}
 
 
-def cpu_sensors(files: Sequence[TemperatureFile]) -> list[str]:
-    """The CPUs' own sensors; failing those, the chip's; then ACPI's; then the only one."""
-    outside_cpu_chips = [file for file in files if file.kind not in _CPU_CHIPS]
-    own = [file for file in outside_cpu_chips if _CPU.search(file.kind)]
-    for kind, labels in _CPU_CHIPS.items():
-        own += _preferred([file for file in files if file.kind == kind], labels)
-    unclaimed = [file for file in files if not _OTHER_PART.search(file.name)]
-    zones = [file for file in unclaimed if file.label is None]
-    chosen = (
-        own
-        or [file for file in unclaimed if _SOC.search(file.kind) or _CPU.search(file.label or "")]
-        or [file for file in unclaimed if file.kind == "acpitz"]
-        or (zones if len(zones) == 1 else [])
-    )
-    return [file.name for file in chosen]
-
-
-def _preferred(files: list[TemperatureFile], labels: Sequence[str]) -> list[TemperatureFile]:
-    groups = ([file for file in files if (file.label or "").startswith(x)] for x in labels)
-    return next(filter(None, groups), files)
-
-
-def tie_by_name(names: Sequence[str], policies: Sequence[Policy]) -> dict[str, int]:
-    """The policy of each sensor or rail whose name tells it.
-
-    Numbers count only where there is one for each CPU or cluster: an Exynos 5422's
-    `cpu0-thermal` to `cpu3-thermal` are not on CPUs 0 to 3.
-    """
-    if len(policies) < 2:
-        return {}
-    slowest = min(policy.capacity for policy in policies)
-    owners = {cpu: policy.cpu for policy in policies for cpu in policy.cpus}
-    families = {
-        _LITTLE: [policy.cpu for policy in policies if policy.capacity == slowest],
-        _BIG: [policy.cpu for policy in policies if policy.capacity > slowest],
-        r"^cluster[0-9]": [policy.cpu for policy in policies],
-        r"^cpu[0-9]+[-_]therm": [owners[cpu] for cpu in sorted(owners)],
+def controlling(
+    files: Sequence[TemperatureFile], devices: Sequence[Device]
+) -> dict[str, str | None]:
+    """Each with the name of its device, or None where it speaks for every CPU."""
+    files = [file for file in files if file.kind not in PLACEHOLDERS_C]
+    for_cpus = _cpu_sensors(files)
+    on_accelerators = {
+        file.name: device.name
+        for file in files
+        if (device := _accelerator(file, devices, file in for_cpus))
     }
-    ties: dict[str, int] = {}
-    for pattern, cpus in families.items():
-        members = [name for name in names if re.search(pattern, name, re.IGNORECASE)]
-        members.sort(key=lambda name: [int(number) for number in re.findall("[0-9]+", name)])
-        if len(cpus) in (1, len(members)):
-            ties.update((name, cpus[index % len(cpus)]) for index, name in enumerate(members))
-    return ties
+    # A GPU's zone that also slows the CPUs stays theirs if they have no other.
+    for_cpus = [file for file in for_cpus if file.name not in on_accelerators] or for_cpus
+    ties = _tie_to_policies(for_cpus, [device for device in devices if device.cpus])
+    return {**on_accelerators, **{file.name: ties.get(file.name) for file in for_cpus}}
 
 
-def name_known_rails(files: Sequence[PowerFile]) -> list[PowerFile]:
-    if _XU3_RAILS.keys() <= {file.name for file in files}:
-        return [file._replace(name=_XU3_RAILS.get(file.name, file.name)) for file in files]
-    return list(files)
-
-
-def cpu_rails(files: Sequence[PowerFile]) -> list[str]:
-    """Rails that do not overlap: RAPL's packages, the CPUs' own, the input, or the only one."""
-    meters = [file for file in files if file.wraps_at is None]
-    unclaimed = [f for f in meters if _is_apu(f) or not _OTHER_PART.search(f"{f.kind} {f.name}")]
-    chosen = (
-        [file for file in files if _PACKAGE_RAIL.fullmatch(file.name)]
-        or [file for file in meters if _CPU.search(file.name)]
-        or [file for file in meters if _INPUT_RAIL.fullmatch(file.name)]
-        or (unclaimed if len(unclaimed) == 1 else [])
+def _cpu_sensors(files: Sequence[TemperatureFile]) -> list[TemperatureFile]:
+    """The zones that slow CPUs, and the best guess at the die: those may be on the case alone."""
+    # ACPI binds the processors to zones that are far from them, and often read a constant.
+    bound = [file for file in files if file.slows_cpus and file.kind != ACPI_ZONE]
+    unclaimed = [file for file in files if not naming.OTHER_PART.search(file.name)]
+    zones = [file for file in unclaimed if file.label is None]
+    guesses = (
+        _named_for_cpus(files),
+        [file for file in unclaimed if file in bound],
+        [file for file in unclaimed if naming.CPU.search(file.label or "")],
+        [f for f in unclaimed if naming.SOC.search(f.kind) or naming.SOC.search(f.label or "")],
+        [file for file in unclaimed if file.kind == ACPI_ZONE],
+        zones if len(zones) == 1 else [],
+        unclaimed if len(unclaimed) == 1 else [],
     )
-    return [file.name for file in chosen]
+    best: list[TemperatureFile] = next(filter(None, guesses), [])
+    return [file for file in files if file in bound or file in best]
 
 
-def _is_apu(file: PowerFile) -> bool:
-    """An APU's figure includes its CPUs. A graphics card has no second, north bridge, voltage."""
-    return file.kind == "amdgpu" and file.paths[0].with_name("in1_input").exists()
+def _named_for_cpus(files: Sequence[TemperatureFile]) -> list[TemperatureFile]:
+    found = [f for f in files if f.kind not in _CPU_CHIPS and naming.CPU.search(f.kind)]
+    for kind, labels in _CPU_CHIPS.items():
+        channels = [file for file in files if file.kind == kind]
+        groups = ([file for file in channels if (file.label or "").startswith(x)] for x in labels)
+        found += next(filter(None, groups), channels)
+    return found
+
+
+def _accelerator(file: TemperatureFile, devices: Sequence[Device], for_cpus: bool) -> Device | None:
+    if file.label is not None or naming.CPU.search(file.kind):
+        return None
+    named = naming.accelerators_named(file.kind, devices)
+    bound = [d for d in devices if any(binding.slows(d) for binding in file.bindings)]
+    both = [device for device in named if device in bound]
+    return next(iter(named if for_cpus else both or bound or named), None)
+
+
+def _tie_to_policies(files: list[TemperatureFile], policies: list[Device]) -> dict[str, str]:
+    ties = naming.tie_to_policies([file.name for file in files], policies)
+    owners = {cpu: policy.name for policy in policies for cpu in policy.cpus}
+    slowed = {
+        file.name: frozenset(owners.get(b.cpu) for b in file.bindings if b.cpu is not None)
+        for file in files
+    }
+    # Zones that all slow the same cluster tell nothing of where each is.
+    if len(policies) > 1 and len(set(slowed.values())) > 1:
+        for name, own in slowed.items():
+            if len(own) == 1 and (policy := next(iter(own))):
+                ties[name] = policy
+    return ties

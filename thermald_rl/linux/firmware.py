@@ -19,10 +19,12 @@ READ_EVERY_S = 1.0  # each read is a call to the firmware
 class Firmware:
     """Tells whether something below the kernel is slowing every CPU."""
 
-    def __init__(self, root: Path, chips: Iterable[Chip]) -> None:
+    def __init__(self, root: Path, chips: Iterable[Chip], get_throttled: bool = False) -> None:
         alarms = (chip for chip in chips if chip.kind == "rpi_volt")
         self._alarms = [Attribute(chip.folder / "in0_lcrit_alarm", chip.tag) for chip in alarms]
-        self._flags = [Attribute(path) for path in root.glob(PI_FLAGS_GLOB)]
+        # The file is deprecated: a read makes the kernel log a warning with a backtrace.
+        flag_files = root.glob(PI_FLAGS_GLOB) if get_throttled else ()
+        self._flags = [Attribute(path) for path in flag_files]
         count_file = root / X86_COUNT_FILE
         self._count = Attribute(count_file) if count_file.exists() else None
         self._last_count: int | None = None

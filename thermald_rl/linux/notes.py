@@ -19,11 +19,18 @@ def obstacles(inventory: Inventory, machine: Machine) -> list[str]:
         found.append(f"{caps[0]} is missing")
     elif not any(os.access(path, os.W_OK) for path in caps):
         found.append(f"no permission to write {caps[0]} (run as root)")
-    if not inventory.temperatures:
-        found.append("no temperature sensor (no thermal zone, and none in hwmon)")
-    elif not any(sensor.controls for sensor in machine.sensors):
-        found.append("no sensor known to be the CPU's (set sensors.NAME.controls to true)")
-    return found
+    accelerators = {device.name for device in machine.accelerators}
+    for_cpus = any(s.controls and s.device not in accelerators for s in machine.sensors)
+    if for_cpus or _awaits_a_sensor(inventory):
+        return found
+    if inventory.temperatures:
+        return [*found, "no sensor known to be the CPU's (set sensors.NAME.controls to true)"]
+    return [*found, "no temperature sensor (no thermal zone, and none in hwmon)"]
+
+
+def _awaits_a_sensor(inventory: Inventory) -> bool:
+    names = [wish.name for wish in inventory.awaited() if wish.kind == "sensor"]
+    return any(inventory.settings.sensors[name].controls is not False for name in names)
 
 
 def shortcomings(inventory: Inventory, machine: Machine) -> list[str]:
@@ -46,6 +53,8 @@ def shortcomings(inventory: Inventory, machine: Machine) -> list[str]:
 
 
 def _why_no_rail(inventory: Inventory) -> str:
+    if inventory.settings.power.rail:
+        return "the configured power rail is not there yet"
     if not inventory.rails:
         return "no power sensor"
     if not all(os.access(file.paths[0], os.R_OK) for file in inventory.rails.values()):

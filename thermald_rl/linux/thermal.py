@@ -1,5 +1,6 @@
-"""Thermal zones: their names, their readings and their trips."""
+"""Thermal zones: their names, their readings, their trips and the cooling bound to them."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from thermald_rl.linux.files import (
     read_text,
     unique_name,
 )
+from thermald_rl.records import Device
 
 # The widest range for which silicon is rated. Powered-down Tegra zones read -256 °C.
 COLDEST_C, HOTTEST_C = -55.0, 150.0
@@ -22,6 +24,20 @@ PLACEHOLDERS_C = {"PMIC-Die": 100.0, "INT3400 Thermal": 20.0}
 LARGEST_WHOLE_DEGREES = 300
 # A lower trip is unset, or drives a fan whatever its type says.
 LOWEST_TRIP_C = 40.0
+# Cooling devices that slow an accelerator without saying which: older kernels', and NVIDIA's.
+_SOME_ACCELERATOR = ("thermal-devfreq-", "gpu-balanced")
+
+
+class Binding(NamedTuple):
+    """A cooling device that the kernel drives from one of a zone's trips."""
+
+    kind: str  # the cooling device's type
+    trip: int | None
+    slows_cpus: bool
+    cpu: int | None  # one of those CPUs, where the kernel tells
+
+    def slows(self, accelerator: Device) -> bool:
+        return self.kind == f"devfreq-{accelerator.name}"
 
 
 class TemperatureFile(NamedTuple):
@@ -31,53 +47,65 @@ class TemperatureFile(NamedTuple):
     path: Path
     tag: NameTag  # holds the zone's type or the chip's name
     label: str | None = None  # None for a zone
+    bindings: frozenset[Binding] = frozenset()
 
     @property
     def kind(self) -> str:
         return self.tag[1]
 
+    @property
+    def slows_cpus(self) -> bool:
+        return any(binding.slows_cpus for binding in self.bindings)
+
 
 class Trips(NamedTuple):
     throttle_c: float | None = None
     critical_c: float | None = None
-    cooled_cpus: frozenset[int] = frozenset()  # one CPU of each policy that the zone slows
     disabled: bool = False
 
 
 def find_zones(root: Path) -> list[TemperatureFile]:
-    """Reads names alone: a zone's other files can wait on a lock that a hung sensor holds."""
+    """Reads names and links alone: the other files can wait on a lock that a hung sensor holds."""
     zones: dict[str, TemperatureFile] = {}
     for _, folder in numbered(root / THERMAL_DIR, "thermal_zone"):
         if kind := read_name(folder / "type"):
             name = unique_name(kind, zones)
-            zones[name] = TemperatureFile(name, folder / "temp", (folder / "type", kind))
+            tag = (folder / "type", kind)
+            bindings = frozenset(_binding(link) for _, link in numbered(folder, "cdev"))
+            zones[name] = TemperatureFile(name, folder / "temp", tag, None, bindings)
     return list(zones.values())
 
 
-def read_trips(zone: Path) -> Trips:
-    trips = {
-        index: (read_text(zone / f"trip_point_{index}_type"), celsius)
-        for index, path in numbered(zone, "trip_point_", "_temp")
-        if (celsius := trip_celsius(path)) is not None
+def _binding(link: Path) -> Binding:
+    trip = read_int(link.with_name(f"{link.name}_trip_point"))
+    if cooling := cpu_cooling(link):
+        return Binding(cooling.kind, trip, True, cooling.cpu)
+    return Binding(read_name(link / "type"), trip, False, None)
+
+
+def read_trips(file: TemperatureFile, accelerators: Sequence[Device]) -> Trips:
+    """A trip throttles only if it is bound to the CPUs or to one of these accelerators."""
+    if file.label is not None:
+        # The kernel does nothing at a hwmon chip's `crit`. The chip may slow itself there.
+        return Trips(trip_celsius(file.path.with_name(file.path.name.replace("_input", "_crit"))))
+    zone = file.path.parent
+    slowing = {
+        binding.trip
+        for binding in file.bindings
+        if binding.slows_cpus
+        or any(binding.slows(d) or binding.kind.startswith(_SOME_ACCELERATOR) for d in accelerators)
     }
-    links = numbered(zone, "cdev")
-    bound = [
-        (read_int(zone / f"cdev{index}_trip_point"), device.cpu)
-        for index, path in links
-        if (device := cpu_cooling(path))
-    ]
-    slowing = [trips[trip][1] for trip, _ in bound if trip in trips]
-    if not slowing and (bound or not links):
-        slowing = sorted(celsius for kind, celsius in trips.values() if kind == "passive")
-        if read_text(zone / "policy") == "power_allocator":
-            slowing = slowing[-1:]  # the lower trip only switches that governor on
+    throttles_c, shutdowns_c = [], []
+    for index, path in numbered(zone, "trip_point_", "_temp"):
+        if (celsius := trip_celsius(path)) is None:
+            continue
+        if read_text(zone / f"trip_point_{index}_type") == "critical":
+            shutdowns_c.append(celsius)
+        elif index in slowing:
+            throttles_c.append(celsius)
     disabled = read_text(zone / "mode") == "disabled"
-    return Trips(
-        throttle_c=None if disabled else min(slowing, default=None),
-        critical_c=min((c for kind, c in trips.values() if kind == "critical"), default=None),
-        cooled_cpus=frozenset(cpu for _, cpu in bound if cpu is not None),
-        disabled=disabled,
-    )
+    throttle_c = None if disabled else min(throttles_c, default=None)
+    return Trips(throttle_c, min(shutdowns_c, default=None), disabled)
 
 
 def trip_celsius(path: Path) -> float | None:
