@@ -3,11 +3,11 @@
 import argparse
 import math
 import os
-import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
@@ -17,6 +17,7 @@ from thermald_rl.daemon.wakeups import Wakeups
 from thermald_rl.errors import Failure, InputError
 from thermald_rl.linux.files import check_root
 from thermald_rl.linux.source import Source
+from thermald_rl.linux.timeout import supervise
 from thermald_rl.records import Sample
 from thermald_rl.text import printable
 from thermald_rl.traces.writer import TraceWriter, columns_for, open_output
@@ -38,17 +39,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
-    inbox = Wakeups()
-    source = Source(args.root, config.load(args.config), everything=True)
-    with inbox.catching_signals(), closing(source):
-        signal.signal(signal.SIGHUP, lambda *_: inbox.end())
+    wakeups = Wakeups()
+    settings = config.load(args.config)
+    source = supervise(lambda: Source(args.root, settings, everything=True))
+    source.inventory.require_sensors()
+    with wakeups.catching_signals():
         name = printable(args.file)
         try:
             with _open(args.file) as file:
                 _say(f"Recording to {name}" + "; Ctrl-C ends." * math.isinf(args.duration))
                 for note in source.notes:
                     _say(f"Note: {note}.")
-                rows = _write(file, source, _samples(source, inbox, args.period, args.duration))
+                rows = _write(file, source, _samples(source, wakeups, args.period, args.duration))
         except BrokenPipeError:
             raise
         except OSError as error:
@@ -82,23 +84,23 @@ def _open(path: str) -> TextIO:
 
 
 def _samples(
-    source: Source, inbox: Wakeups, period_s: float, duration_s: float
+    source: Source, wakeups: Wakeups, period_s: float, duration_s: float
 ) -> Iterator[Sample]:
     """At least one. Their time starts at 0, and runs on through a suspend."""
     clock = Clock(HOLE_S + period_s)
-    source.read(*clock.tick())
+    supervise(partial(source.read, *clock.tick()))
     time.sleep(PRIME_S)
     now_s, gap = clock.tick()
     due_s, zero_s = now_s, now_s + clock.asleep_s
     while True:
         time_s = round(now_s + clock.asleep_s - zero_s, 4)
-        yield source.read(now_s, gap)._replace(time_s=time_s)
+        yield supervise(partial(source.read, now_s, gap))._replace(time_s=time_s)
         if time_s + period_s / 2 >= duration_s:
             return
         # Keep to the beat, but do not hurry to make up for rows that were missed.
         due_s = max(due_s + period_s, now_s + period_s / 2)
-        inbox.wait(due_s, due_s)
-        if inbox.stop:
+        wakeups.wait(due_s - time.monotonic())
+        if wakeups.stop or wakeups.reload:  # SIGHUP: the terminal has gone
             return
         now_s, gap = clock.tick()
 

@@ -1,17 +1,20 @@
-"""One turn of the control loop: read, decide, apply."""
+"""One turn of the control loop: read, decide, apply.
+
+A file that hangs makes the turn start again on another thread (see `linux.timeout`), so `lock` is
+never held across a kernel file.
+"""
 
 import logging
+import threading
 import time
 from typing import Any
-
-from msgspec.structs import replace
 
 from thermald_rl.control.controller import Controller
 from thermald_rl.daemon.actuate.actuator import Actuator
 from thermald_rl.daemon.clock import Clock
 from thermald_rl.daemon.frames.applications import Applications
 from thermald_rl.daemon.monitor.event_log import EventLog
-from thermald_rl.daemon.monitor.snapshot import LoopTimes
+from thermald_rl.daemon.monitor.metrics import LOOP_DURATION
 from thermald_rl.errors import InputError
 from thermald_rl.linux.source import Source
 from thermald_rl.records import Decision, Sample
@@ -21,21 +24,71 @@ log = logging.getLogger(__name__)
 
 
 class Loop:
+    latest: tuple[Controller, Sample, Decision]
+
     def __init__(
         self, source: Source, controller: Controller, actuator: Actuator, applications: Applications
     ) -> None:
         self.source = source
         self.controller = controller
         self.actuator = actuator
-        self.times = LoopTimes()
+        self.lock = threading.Lock()  # for `latest`, and for any call of its controller
         self.sample_errors = 0
         self._applications = applications
         self._clock = Clock()
         self._gap = False
+        self._files: object = None  # those that the actuator has
+        self._awaited: tuple[str, ...] = ()
         self._event_log = EventLog(controller.dry_run)
         self._last_error: type[Exception] | None = None
 
-    def read(self) -> Sample:
+    def step(self) -> None:
+        sample = self._read()
+        if self.source.files is not self._files:
+            self.follow_source()
+        sample = self.actuator.observe(sample)
+        self._gap = False
+        controller = self.controller
+        with self.lock:
+            decision = controller.step(sample)
+            self.latest = controller, sample, decision
+        self.actuator.apply(decision)
+        LOOP_DURATION.observe(time.monotonic() - sample.time_s)
+        self._applications.follow(decision, controller.settings.place)
+        with self.lock:
+            self._event_log.update(controller.machine, sample, decision, controller.report)
+
+    def reconfigure(self, settings: Settings, **changed: Any) -> None:
+        """Carry on with new settings. On a Failure, the old ones stay."""
+        source = self.source.reconfigured(settings)
+        if not self.controller.dry_run:
+            source.require_control()
+        with self.lock:
+            self.controller = self.controller.reconfigured(source.machine, settings, **changed)
+        self.source = source
+
+    def follow_source(self) -> None:
+        """Take up what the source's last search found."""
+        source, old = self.source, self.controller
+        if source.machine != old.machine:
+            with self.lock:
+                try:
+                    self.controller = old.reconfigured(source.machine, old.settings)
+                except InputError as error:
+                    # A sensor has come whose critical trip is under the limit. The default is lower.
+                    settings = old.settings._replace(limit_c=None)
+                    self.controller = old.reconfigured(source.machine, settings)
+                    log.error("%s Holding %g °C meanwhile.", error, self.controller.limit_c)
+        for name in sorted({*source.awaited} ^ {*self._awaited}):
+            if name in source.awaited:
+                log.warning("waiting for the sensor %s; 'thermald-rl probe' lists the names", name)
+            else:
+                log.info("no longer waiting for the sensor %s", name)
+        self._awaited = source.awaited
+        self.actuator.follow(source.files)
+        self._files = source.files
+
+    def _read(self) -> Sample:
         """Whatever goes wrong in here, the guard gets its turn, if need be with no readings."""
         now_s, gap = self._clock.tick()
         self._gap |= gap  # kept until it is acted on, since a read that hangs never returns
@@ -49,33 +102,3 @@ class Loop:
                 self._last_error = type(error)
                 log.exception("sampling failed; control goes on with what was read")
             return sample or Sample(now_s, gap=self._gap)
-
-    def act(self, sample: Sample) -> tuple[Sample, Decision]:
-        self._gap = False
-        sample = self.actuator.observe(sample)
-        if self.source.machine is not self.controller.machine:
-            self._follow_machine()
-        decision = self.controller.step(sample)
-        self.actuator.apply(decision)
-        self.times.add(time.monotonic() - sample.time_s)
-        self._applications.follow(decision, self.controller.settings.place)
-        self._event_log.update(sample, decision, self.controller.report)
-        return sample, decision
-
-    def reconfigure(self, source: Source, settings: Settings, **changed: Any) -> None:
-        """Carry on with a new source and settings. On InputError, the old ones stay."""
-        try:
-            self.controller = self.controller.successor(source.machine, settings, **changed)
-            source.errors.update(self.source.errors)
-            self.source, source = source, self.source
-        finally:
-            source.close()
-
-    def _follow_machine(self) -> None:
-        machine, settings = self.source.machine, self.controller.settings
-        try:
-            self.controller = self.controller.successor(machine, settings)
-        except InputError as error:
-            # A sensor has appeared whose critical trip is under the limit. The default is lower.
-            self.controller = self.controller.successor(machine, replace(settings, limit_c=None))
-            log.error("%s Holding %g °C meanwhile.", error, self.controller.limit_c)

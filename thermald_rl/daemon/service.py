@@ -1,158 +1,254 @@
-"""Drives the loop, and connects it to systemd, the sockets and the disk."""
+"""Drives the loop, connects it to systemd, the sockets and the disk, and restores at the end."""
 
+import logging
 import socket
-import threading
+import sys
 import time
 from contextlib import ExitStack
 from functools import partial
 
-from thermald_rl.daemon.autosave import Autosave
+from thermald_rl import __version__
+from thermald_rl.control.controller import Controller
+from thermald_rl.daemon.actuate.actuator import Actuator
+from thermald_rl.daemon.actuate.lock import InstanceLock
 from thermald_rl.daemon.clock import HOLE_S
+from thermald_rl.daemon.frames.applications import Applications
 from thermald_rl.daemon.frames.queue import FrameQueue
 from thermald_rl.daemon.frames.socket import FrameSocket
 from thermald_rl.daemon.loop import Loop
 from thermald_rl.daemon.monitor import status
 from thermald_rl.daemon.monitor.exporter import Exporter
-from thermald_rl.daemon.monitor.server import PageServer, Unavailable
+from thermald_rl.daemon.monitor.logs import logging_to_stderr
+from thermald_rl.daemon.monitor.server import Unavailable
 from thermald_rl.daemon.monitor.snapshot import Snapshot
 from thermald_rl.daemon.notify import Notifier
-from thermald_rl.daemon.options import Options
+from thermald_rl.daemon.options import Options, Setup
 from thermald_rl.daemon.paths import FRAMES_SOCKET, STATUS_SOCKET
-from thermald_rl.daemon.relay import Relay
-from thermald_rl.daemon.reloader import Reloader
 from thermald_rl.daemon.sockets import bind_unix, remove_socket
+from thermald_rl.daemon.state import StateStore
 from thermald_rl.daemon.threads import Threads
-from thermald_rl.daemon.wakeups import Wakeups
+from thermald_rl.daemon.wakeups import STUCK_S, Wakeups
 from thermald_rl.errors import Failure
+from thermald_rl.linux.cpufreq import offline_cpus
+from thermald_rl.linux.perf import Counters
+from thermald_rl.linux.source import Source
+from thermald_rl.linux.threads import ThreadLister
+from thermald_rl.linux.timeout import Stuck, hung_files, supervise
 
-HURRIED_PERIOD_S = 0.05  # the least time between samples, however often a sample is asked for
-STUCK_S = 3.0  # a step that takes longer is reported as stuck
-MAX_LABELLED = 32  # applications with metrics of their own, in the daemon's whole life
+log = logging.getLogger(__name__)
+
+SHORTEST_WAIT_S = 0.05  # between samples, however often one is asked for
+SAVE_EVERY_S = 600.0  # SD cards wear out
+LAST_SAVE_S = 5.0  # the longest that a stop waits for the disk
+# A busy thread hands the interpreter back this soon. The loop needs it after each system call.
+SWITCH_INTERVAL_S = 0.0005
+
+
+def serve(options: Options, wakeups: Wakeups, counters: Counters | None) -> bool:
+    """Run until stopped. False if something could not be restored."""
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    threads, root, dry_run = Threads(), options.root, options.dry_run
+    with logging_to_stderr(threads):
+        setup = options.read_setup()
+        source = supervise(lambda: Source(root, setup.settings, counters=counters))
+        if not dry_run:
+            supervise(source.require_control)
+        controller = Controller(
+            source.machine,
+            setup.settings,
+            executors=threads.executor,
+            dry_run=dry_run,
+            forecaster=setup.forecaster,
+        )
+        frames = FrameQueue(root, wakeups.wake)
+        applications = Applications(frames, ThreadLister(root), threads.executor("threads"))
+        with InstanceLock(root, options.run_dir, dry_run), ExitStack() as sockets:
+            actuator = supervise(lambda: Actuator(root, options.run_dir, dry_run))
+            service = Service(options, setup, wakeups, threads, frames)
+            try:
+                service.run(Loop(source, controller, actuator, applications), sockets)
+            finally:
+                restored = supervise(actuator.restore)  # before the save: a disk may take its time
+            service.save()
+            if not threads.worker("state").finish(LAST_SAVE_S):
+                log.warning("the disk is too slow to save learned state; the last save stands")
+        log.info("stopped%s", "; all is as it was found" if restored else "")
+        return restored
 
 
 class Service:
     def __init__(
-        self,
-        options: Options,
-        wakeups: Wakeups,
-        threads: Threads,
-        frames: FrameQueue,
-        loop: Loop,
-        reloader: Reloader,
+        self, options: Options, setup: Setup, wakeups: Wakeups, threads: Threads, frames: FrameQueue
     ) -> None:
         self._options = options
+        self._setup = setup
         self._wakeups = wakeups
         self._threads = threads
         self._frames = frames
-        self._loop = loop
         self._notifier = Notifier()
-        self._autosave = Autosave(options.state_dir, options.dry_run, threads.worker("state"))
-        self._reloader = reloader
-        self._exporter = Exporter(self.snapshot)
-        self._lock = threading.Lock()  # held to act on a sample, and for a snapshot
-        self._started_s = time.monotonic()
-        self._labelled: set[str] = set()
+        self._exporter = Exporter(self._snapshot)
+        self._store = options.state_dir and StateStore(options.state_dir, options.dry_run)
+        self._started_s = self._saved_s = time.monotonic()
+        self._reloaded: Setup | Exception | None = None  # read, and not yet taken up
+        self._reload_errors = 0
+        self._reload_problem: str | None = None
 
-    def run(self, relay: Relay) -> None:
-        """Raises Failure if the loop got stuck."""
-        loop = self._loop
-        self._autosave.load(loop.controller)
-        with ExitStack() as cleanup:
-            self._sample, self._decision = loop.act(loop.read())
-            self._open_doors(cleanup)
+    def run(self, loop: Loop, sockets: ExitStack) -> None:
+        """Until a stop. Raises Failure if the loop got stuck."""
+        self._loop, overdue = loop, self._wakeups.stop_is_overdue
+        try:
+            supervise(self._load, overdue)
+            supervise(loop.step, overdue)
+            self._greet()
+            self._open_sockets(sockets)
             self._notifier.send("READY=1")
-            stuck_at = relay.run(self._keep_stepping, STUCK_S)
-            self._notifier.send("STOPPING=1")
-            if stuck_at or self._wakeups.aborted:
-                why = f"the control loop was stuck at {stuck_at}" if stuck_at else "SIGABRT came"
-                raise Failure(f"{why}, as when the watchdog times out. Start the daemon again.")
-            with self._lock:
-                loop.actuator.restore()  # first, as a disk may take its time
-                self._autosave.save_and_wait(loop.controller)
+            supervise(self._keep_stepping, overdue)
+            why = "SIGABRT came" if self._wakeups.aborted else None
+        except Stuck as line:
+            why = f"the control loop was stuck at {line}"
+        self._notifier.send("STOPPING=1")
+        if why:
+            raise Failure(f"{why}, as when the watchdog times out. Start the daemon again.")
 
-    def _keep_stepping(self) -> None:
-        """It may be left in a read and begun again on another thread, so reads take no lock."""
-        loop, wakeups = self._loop, self._wakeups
-        while True:
-            sampled_s = self._sample.time_s
-            self._notifier.beat(sampled_s)
-            period_s = min(self._decision.period_s, self._notifier.beat_s)
-            wakeups.wait(sampled_s + HURRIED_PERIOD_S, sampled_s + period_s)
-            if wakeups.stop:
-                return
-            if wakeups.reload or self._reloader.busy:
-                with self._lock:
-                    self._reload()
-            sample = loop.read()
-            with self._lock:
-                self._sample, self._decision = loop.act(sample)
-                self._autosave.save_if_due(loop.controller, sample.time_s)
+    def save(self) -> None:
+        if self._store and self._store.writable:
+            controller = self._loop.controller
+            with self._loop.lock:
+                job = partial(self._store.save, controller.dump(), controller.machine)
+            self._threads.worker("state").submit(job)
 
-    def _reload(self) -> None:
-        if not self._reloader.busy:
-            self._wakeups.reload = False
-            self._reloader.begin()
-        elif self._reloader.finish(self._loop):
-            self._apply_settings()
+    def _load(self) -> None:
+        if not self._store:
+            return
+        loop, source = self._loop, self._loop.source
+        whole = not offline_cpus(self._options.root)
+        state, devices = self._store.load(source.machine, source.inventory.model, whole)
+        if state:
+            source.remember(devices)
+            loop.follow_source()
+            unfit = loop.controller.load(state)
+            afresh = f"; starting afresh: {', '.join(unfit)}" if unfit else ""
+            log.info("took up what was learned from %s%s", self._store.path, afresh)
 
-    def _open_doors(self, cleanup: ExitStack) -> None:
+    def _greet(self) -> None:
+        controller, budget_w = self._loop.controller, self._setup.settings.power_limit_w
+        log.info(
+            "thermald-rl %s: %s %g °C%s; devices: %s; controlling sensors: %s",
+            __version__,
+            "dry run, changing nothing, with a limit of" if controller.dry_run else "holding",
+            controller.limit_c,
+            f" and {budget_w:g} W" if budget_w else "",
+            ", ".join(device.name for device in controller.machine.devices) or "none",
+            ", ".join(controller.limits_c) or "none",
+        )
+        for note in self._loop.source.notes:
+            log.info("%s", note)
+
+    def _open_sockets(self, cleanup: ExitStack) -> None:
         """After the first decision, which none of this should delay."""
         run_dir = self._options.run_dir
         for name in (FRAMES_SOCKET, STATUS_SOCKET):
             cleanup.callback(remove_socket, run_dir / name)
         self._frame_socket = FrameSocket(run_dir / FRAMES_SOCKET, self._frames)
-        self._apply_settings()
+        self._configure_sockets()
         self._threads.start("frames", self._frame_socket.serve)
         self._threads.start("metrics", self._exporter.serve)
         listener = bind_unix(run_dir / STATUS_SOCKET, socket.SOCK_STREAM, 0o666)
-        server = PageServer("/status", "application/json", lambda: status.render(self.snapshot()))
-        self._threads.start("status", partial(server.serve, listener))
+        self._threads.start("status", partial(status.serve, listener, self._snapshot))
 
-    def _apply_settings(self) -> None:
-        settings = self._loop.controller.settings
-        self._notes = self._loop.source.notes
-        self._frame_socket.admit(settings.frames_group)
-        self._exporter.listen_on(settings.listen)
+    def _configure_sockets(self) -> None:
+        self._frame_socket.admit(self._setup.settings.frames_group)
+        self._exporter.listen_on(self._setup.settings.listen)
 
-    def snapshot(self) -> Snapshot:
-        """Called from the servers' threads. It only copies; they format outside the lock."""
-        stale = time.monotonic() - self._sample.time_s > HOLE_S
-        if stale or not self._lock.acquire(timeout=STUCK_S):
-            raise Unavailable("its control loop is stuck")
+    def _keep_stepping(self) -> None:
+        wakeups = self._wakeups
+        while not wakeups.stop:
+            self._wait_for_sample()
+            if wakeups.stop:
+                return
+            if wakeups.reload:
+                wakeups.reload = not self._threads.worker("reload").submit(self._read_setup)
+            if self._reloaded is not None:
+                self._reload(self._reloaded)
+            self._loop.step()
+            if time.monotonic() - self._saved_s >= SAVE_EVERY_S:
+                self._saved_s = time.monotonic()
+                self.save()
+
+    def _wait_for_sample(self) -> None:
+        """On an idle board, several periods pass in which only the sensors are polled."""
+        _, sample, decision = self._loop.latest
+        period_s = min(decision.period_s, self._notifier.beat_s)
+        last_s = sample.time_s + max(decision.idle_s, period_s)
+        due_s, now_s = sample.time_s + period_s, time.monotonic()
+        while True:
+            self._notifier.beat(now_s)
+            if self._wakeups.wait(due_s - now_s):
+                early_s = min(sample.time_s + SHORTEST_WAIT_S, due_s) - time.monotonic()
+                return time.sleep(max(early_s, 0.0))
+            now_s = time.monotonic()
+            if now_s >= last_s or not self._loop.source.stays_under(decision.wake_c, now_s):
+                return None
+            due_s = min(now_s + period_s, last_s)
+
+    def _read_setup(self) -> None:
+        """On a worker's thread, so that a slow disk delays no sample."""
         try:
-            return self._snapshot()
-        finally:
-            self._lock.release()
+            self._reloaded = self._options.read_setup()
+        except Exception as error:
+            self._reloaded = error
+        self._wakeups.wake()
+
+    def _reload(self, setup: Setup | Exception) -> None:
+        try:
+            if isinstance(setup, Exception):
+                raise setup
+            self._loop.reconfigure(setup.settings, forecaster=setup.forecaster)
+        except Exception as error:
+            self._reload_errors += 1
+            problem = f"reload refused, so the old settings stay: {error}"
+            self._reload_problem = problem.replace("\n", " ")
+            log.error("%s", problem, exc_info=not isinstance(error, Failure))
+        else:
+            self._setup, self._reload_problem = setup, None
+            self._configure_sockets()
+            log.info("reloaded; the limit is %g °C", self._loop.controller.limit_c)
+        if self._reloaded is setup:  # another may have been read meanwhile
+            self._reloaded = None
 
     def _snapshot(self) -> Snapshot:
-        loop, threads = self._loop, self._threads
-        report = loop.controller.report()
-        for name in report.learner.applications:
-            if len(self._labelled) < MAX_LABELLED:
-                self._labelled.add(name)
-        problems = (self._exporter.problem, self._reloader.problem, self._reloader.trained.problem)
+        """Called from the servers' threads."""
+        loop, threads, now_s = self._loop, self._threads, time.monotonic()
+        if now_s - loop.latest[1].time_s > HOLE_S or not loop.lock.acquire(timeout=STUCK_S):
+            raise Unavailable("its control loop is stuck")
+        try:
+            controller, sample, decision = loop.latest
+            report = controller.report()
+            report = report._replace(distrusted=dict(report.distrusted))
+        finally:
+            loop.lock.release()
+        problems = (self._exporter.problem, self._reload_problem, self._setup.problem)
+        hung = (f"{path} does not answer; control goes on without it" for path in hung_files())
         return Snapshot(
-            machine=loop.controller.machine,
-            sample=self._sample,
-            decision=self._decision,
-            report=report._replace(distrusted=dict(report.distrusted)),
+            machine=controller.machine,
+            sample=sample,
+            decision=decision,
+            report=report,
             dry_run=self._options.dry_run,
-            uptime_s=time.monotonic() - self._started_s,
-            loop_counts=tuple(loop.times.counts),
-            loop_total_s=loop.times.total_s,
+            uptime_s=now_s - self._started_s,
             sensor_errors=dict(loop.source.errors),
             foreign_writes=loop.actuator.foreign_writes,
             errors={
                 "sample": loop.sample_errors,
                 "write": loop.actuator.write_errors,
                 "journal": loop.actuator.journal_errors,
-                "save": self._autosave.errors,
-                "reload": self._reloader.errors,
+                "save": self._store.errors if self._store else 0,
+                "reload": self._reload_errors,
             },
             datagrams=dict(self._frames.counts),
             thread_restarts=dict(threads.restarts),
-            dropped_jobs={name: worker.dropped for name, worker in threads.workers.items()},
-            labelled=frozenset(self._labelled),
+            dropped_jobs={name: worker.dropped for name, worker in threads.workers.copy().items()},
             listen=self._exporter.address,
-            notices=(*self._notes, *filter(None, problems)),
+            notices=(*loop.source.notes, *hung, *filter(None, problems)),
+            awaited=loop.source.awaited,
         )

@@ -1,61 +1,67 @@
 """Learned state on disk: versioned, checksummed, tied to one board, and replaced atomically."""
 
+import json
 import logging
 import os
+import re
 import stat
 import zlib
 from contextlib import suppress
 from pathlib import Path
 
-import msgspec
-
 from thermald_rl.control.parts import State
+from thermald_rl.records import Device, Machine
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
+VERSION = 2
 FILE_NAME = "state.json"
 MAX_BYTES = 4 << 20
 
 
-class _Header(msgspec.Struct):
-    version: int
-
-
-class _Document(_Header):
-    identity: str
-    crc32: int  # of `learned` as it stands in the file: a flipped digit is still good JSON
-    learned: msgspec.Raw
-
-
 class Unfit(Exception):
-    """`kind` is "damaged", "foreign" or "newer"."""
+    """With a `suffix` the file is set aside under it, and with none it is left alone."""
 
-    def __init__(self, kind: str, why: str) -> None:
+    def __init__(self, why: str, suffix: str | None = "damaged") -> None:
         super().__init__(why)
-        self.kind = kind
+        self.suffix = suffix
 
 
-def encode(state: State, identity: str) -> bytes:
-    learned = msgspec.json.encode(state, enc_hook=float)  # numpy's floats are floats too
-    document = _Document(VERSION, identity, zlib.crc32(learned), msgspec.Raw(learned))
-    return msgspec.json.encode(document) + b"\n"
+def encode(state: State, machine: Machine) -> bytes:
+    devices = [device._asdict() for device in machine.devices]
+    loose = json.dumps({**state, "devices": devices}, default=float)  # numpy's floats too
+    learned = json.dumps(json.loads(loose, parse_constant=lambda _: None))  # JSON has no NaN
+    head = {"version": VERSION, "identity": machine.identity, "crc32": zlib.crc32(learned.encode())}
+    return f'{json.dumps(head)[:-1]}, "learned": {learned}}}\n'.encode()
 
 
-def decode(data: bytes, identity: str) -> State:
-    """Raises Unfit, and nothing else."""
+def decode(data: bytes, machine: Machine, model: str, whole: bool) -> tuple[State, list[Device]]:
+    """What was learned, and of which devices. `whole`: every CPU is online. Raises only Unfit."""
     try:
-        version = msgspec.json.decode(data, type=_Header).version
+        text = data.decode()
+        document = json.loads(text)
+        version = document["version"]
         if version > VERSION:
-            raise Unfit("newer", f"has version {version}, and this release reads {VERSION}")
-        document = msgspec.json.decode(data, type=_Document)
-        if version < 1 or zlib.crc32(document.learned) != document.crc32:
-            raise Unfit("damaged", "is damaged")
-        if document.identity != identity:
-            raise Unfit("foreign", "is from another board, or other CPUs or steps")
-        return msgspec.json.decode(document.learned, type=State)
-    except (msgspec.DecodeError, ValueError, RecursionError):
-        raise Unfit("damaged", "is damaged") from None
+            raise Unfit(f"has version {version}, and this release reads {VERSION}", None)
+        # The checksum is of `learned` as it stands in the file: a flipped digit is still good JSON.
+        rest = re.split(r'"learned"\s*:\s*', text, maxsplit=1)[1]
+        state, end = json.JSONDecoder().raw_decode(rest)
+        if version < 1 or zlib.crc32(rest[:end].encode()) != document["crc32"]:
+            raise Unfit("is damaged")
+        identity = _version_1_identity(machine, model) if version == 1 else machine.identity
+        if document["identity"] != identity:
+            if version == 1 and not whole:
+                raise Unfit("cannot be matched to this board while CPUs are offline", None)
+            raise Unfit("is from another board", "foreign")
+        devices = [Device(**fields) for fields in state.pop("devices", ())]
+        return state, [d._replace(levels=tuple(d.levels), cpus=tuple(d.cpus)) for d in devices]
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        raise Unfit("is damaged") from None
+
+
+def _version_1_identity(machine: Machine, model: str) -> str:
+    shape = [(policy.cpus, policy.levels[::-1]) for policy in machine.policies]
+    return f"{model or 'board'} {zlib.crc32(repr(shape).encode()):08x}"
 
 
 class StateStore:
@@ -67,25 +73,22 @@ class StateStore:
         self.errors = 0
         self._failing = False
 
-    def load(self, identity: str) -> State:
+    def load(self, machine: Machine, model: str, whole: bool) -> tuple[State, list[Device]]:
         try:
-            return decode(self._read(), identity)
+            return decode(self._read(), machine, model, whole)
         except (FileNotFoundError, NotADirectoryError):
             pass
         except OSError as error:
-            self._leave(f"cannot be read ({error.strerror})")
+            self._reject(Unfit(f"cannot be read ({error.strerror})", None))
         except Unfit as unfit:
-            if unfit.kind == "newer" or not self.writable:
-                self._leave(str(unfit))
-            else:
-                self._set_aside(unfit)
-        return {}
+            self._reject(unfit)
+        return {}, []
 
-    def save(self, state: State, identity: str) -> None:
+    def save(self, state: State, machine: Machine) -> None:
         if not self.writable:
             return
         try:
-            self._replace(encode(state, identity))
+            self._replace(encode(state, machine))
         except (OSError, TypeError, ValueError) as error:
             self.errors += 1
             if not self._failing:
@@ -99,26 +102,21 @@ class StateStore:
         fd = os.open(self.path, os.O_RDONLY | os.O_NONBLOCK)
         try:
             about = os.fstat(fd)
-            if not stat.S_ISREG(about.st_mode):
-                raise Unfit("damaged", "is not a file")
-            if about.st_size > MAX_BYTES:
-                raise Unfit("damaged", f"is larger than {MAX_BYTES >> 20} MB")
+            if not stat.S_ISREG(about.st_mode) or about.st_size > MAX_BYTES:
+                raise Unfit(f"is not a file of at most {MAX_BYTES >> 20} MB")
             return os.read(fd, about.st_size)
         finally:
             os.close(fd)
 
-    def _leave(self, why: str) -> None:
+    def _reject(self, unfit: Unfit) -> None:
+        if unfit.suffix and self.writable:
+            aside = self.path.with_name(f"{FILE_NAME}.{unfit.suffix}")
+            with suppress(OSError):
+                self.path.replace(aside)
+                log.warning("%s %s; set aside as %s, learning afresh", self.path, unfit, aside.name)
+                return
         self.writable = False
-        log.warning("%s %s; it is left alone, and this run saves nothing", self.path, why)
-
-    def _set_aside(self, unfit: Unfit) -> None:
-        aside = self.path.with_name(f"{FILE_NAME}.{unfit.kind}")
-        try:
-            self.path.replace(aside)
-        except OSError:
-            self._leave(str(unfit))
-        else:
-            log.warning("%s %s; set aside as %s, learning afresh", self.path, unfit, aside.name)
+        log.warning("%s %s; it is left alone, and this run saves nothing", self.path, unfit)
 
     def _replace(self, data: bytes) -> None:
         if len(data) > MAX_BYTES:

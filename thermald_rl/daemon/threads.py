@@ -1,7 +1,6 @@
 """The daemon's threads. None of them polls, and none dies in silence."""
 
 import logging
-import signal
 import threading
 import time
 from collections import deque
@@ -9,25 +8,13 @@ from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any
 
+from thermald_rl.linux.timeout import spawn
+
 log = logging.getLogger(__name__)
 
 RESTART_S = 1.0  # so that a thread that keeps failing does not spin
-LANE_JOBS = 8  # that may wait in one executor
-LANE_RESULTS = 64
-
-_FAULT_SIGNALS = {signal.SIGSEGV, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGSYS}
-_MAIN_SIGNALS = signal.valid_signals() - _FAULT_SIGNALS
-
-
-def spawn(name: str, target: Callable[[], None]) -> threading.Thread:
-    thread = threading.Thread(target=target, name=name, daemon=True)
-    # A thread inherits the mask. Signals must go to the main thread, to end its wait.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _MAIN_SIGNALS)
-    try:
-        thread.start()
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    return thread
+MAX_JOBS = 8  # that may wait in one executor
+MAX_RESULTS = 64
 
 
 class Threads:
@@ -41,11 +28,11 @@ class Threads:
         self.restarts.setdefault(name, 0)
         spawn(name, lambda: self._supervise(name, target))
 
-    def executor(self, name: str) -> "ThreadLane":
-        """A `ExecutorFactory`. Lanes of one name share a thread, so reloads add none."""
-        return ThreadLane(self.worker(name))
+    def executor(self, name: str) -> "ThreadExecutor":
+        """An `ExecutorFactory`. Executors of one name share a thread, so reloads add none."""
+        return ThreadExecutor(self.worker(name))
 
-    def worker(self, name: str, capacity: int = LANE_JOBS) -> "Worker":
+    def worker(self, name: str, capacity: int = MAX_JOBS) -> "Worker":
         if name not in self.workers:
             self.workers[name] = Worker(capacity)
             self.start(name, self.workers[name].serve)
@@ -90,12 +77,12 @@ class Worker:
             self._jobs.get()()
 
 
-class ThreadLane:
-    """A `Executor` whose jobs run on a worker's thread."""
+class ThreadExecutor:
+    """An `Executor` whose jobs run on a worker's thread."""
 
     def __init__(self, worker: Worker) -> None:
         self._worker = worker
-        self._outcomes: deque[tuple[Any, Exception | None]] = deque(maxlen=LANE_RESULTS)
+        self._outcomes: deque[tuple[Any, Exception | None]] = deque(maxlen=MAX_RESULTS)
 
     def submit(self, job: Callable[[], Any]) -> bool:
         return self._worker.submit(lambda: self._run(job))

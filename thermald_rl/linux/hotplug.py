@@ -1,4 +1,4 @@
-"""Notices cheaply that CPUs or devices have come, gone or been renumbered."""
+"""Notices cheaply that CPUs or devices have come, gone, been renumbered or changed their range."""
 
 import math
 from collections.abc import Collection
@@ -6,14 +6,16 @@ from pathlib import Path
 
 from thermald_rl.linux.cooling import THERMAL_DIR
 from thermald_rl.linux.cpufreq import CPU_DIR
+from thermald_rl.linux.devices import DeviceFiles
 from thermald_rl.linux.files import Attribute, NameTag, listing, parse_cpus, tag_holds
 from thermald_rl.linux.hwmon import HWMON_DIR
 from thermald_rl.linux.rapl import POWERCAP_DIR
 
-GLANCE_EVERY_S = 2.0  # at the lists of devices
-GLANCE_EVERY_SAMPLES = 15  # so that an idle board, which is seldom sampled, is seldom glanced at
+CHECK_EVERY_S = 1.0  # the devices' ranges
+LIST_EVERY_S = 2.0  # the folders of devices
+LIST_EVERY_SAMPLES = 30  # so that an idle board, which is seldom sampled, is seldom listed
 SEARCH_EVERY_S = 20.0  # through all of them, while one is missing
-DEVICE_DIRS = (THERMAL_DIR, HWMON_DIR, POWERCAP_DIR, f"{CPU_DIR}/cpufreq")
+DEVICE_DIRS = (THERMAL_DIR, HWMON_DIR, POWERCAP_DIR, f"{CPU_DIR}/cpufreq", "sys/class/devfreq")
 
 
 class Hotplug:
@@ -21,39 +23,45 @@ class Hotplug:
         self._folders = [str(root / folder) for folder in DEVICE_DIRS]
         self._online_file = Attribute(root / CPU_DIR / "online")
         self._online_text = self._read_online()
-        self._glanced_s = self._searched_s = -math.inf
+        self._checked_s = self._listed_s = self._searched_s = -math.inf
         self._samples = self._missing = 0
         self._ungoverned = False
-        self.expect((), ())
+        self.expect((), (), incomplete=False)
 
     @property
     def online(self) -> tuple[int, ...]:
         """Empty where the tree does not say."""
         return parse_cpus(self._online_text.decode(errors="replace"))
 
-    def expect(self, tags: Collection[NameTag], governed_cpus: Collection[int]) -> None:
-        """Call after each search, with the devices and CPUs that are now in use."""
-        self._tags = tags
-        self._seen = self._glance()
-        ungoverned = bool(governed_cpus) and not set(self.online) <= set(governed_cpus)
+    def expect(
+        self, tags: Collection[NameTag], devices: Collection[DeviceFiles], incomplete: bool
+    ) -> None:
+        """Call after each search, with what is now in use, and whether something is awaited."""
+        self._tags, self._devices = tags, devices
+        self._seen = self._list()
+        governed = {cpu for files in devices for cpu in files.device.cpus}
+        ungoverned = bool(governed) and not governed.issuperset(self.online)
         if ungoverned and not self._ungoverned:
             # A returning CPU is listed as online a moment before its policy can be read.
             self._searched_s = -math.inf
-        self._ungoverned = ungoverned
+        self._ungoverned, self._incomplete = ungoverned, incomplete or ungoverned
 
     def search_is_due(self, now_s: float, missing: int) -> bool:
         """Call for each sample. `missing` sensors gave nothing at the last."""
         online_text = self._read_online() or self._online_text
-        due, self._online_text = online_text != self._online_text, online_text
-        just_lost, self._missing = missing > self._missing, missing
+        due = online_text != self._online_text
+        if now_s - self._checked_s >= CHECK_EVERY_S:
+            self._checked_s = now_s
+            due = due or any(files.outdated() for files in self._devices)
         self._samples += 1
-        wanting = missing or self._ungoverned or self._samples >= GLANCE_EVERY_SAMPLES
-        if just_lost or (wanting and now_s - self._glanced_s >= GLANCE_EVERY_S):
-            self._glanced_s, self._samples = now_s, 0
-            glance = self._glance()
-            lacking = self._ungoverned or not all(glance[1])
+        wanting = missing or self._incomplete or self._samples >= LIST_EVERY_SAMPLES
+        if missing > self._missing or (wanting and now_s - self._listed_s >= LIST_EVERY_S):
+            listed = self._list()
+            self._listed_s, self._samples = now_s, 0
+            lacking = self._incomplete or not all(listed[1])
             overdue = lacking and now_s - self._searched_s >= SEARCH_EVERY_S
-            due = due or overdue or glance != self._seen
+            due = due or overdue or listed != self._seen
+        self._online_text, self._missing = online_text, missing
         if due:
             self._searched_s = now_s
         return due
@@ -64,7 +72,7 @@ class Hotplug:
         except OSError:
             return b""
 
-    def _glance(self) -> tuple[list[set[str]], list[bool]]:
+    def _list(self) -> tuple[list[set[str]], list[bool]]:
         """The devices that are listed, and whether each of ours is where it was."""
         listed = [set(listing(folder)) for folder in self._folders]
         return listed, [tag_holds(tag) for tag in self._tags]

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from thermald_rl.linux.files import read_int
+from thermald_rl.linux.files import format_cpus, parse_cpus, read_int, read_text
 
 HARDWARE, SOFTWARE = 0, 1
 Event = tuple[int, int]  # type and config
@@ -117,35 +117,50 @@ class _Group:
 
 
 class Counters:
-    """Counts on every CPU that lets it. `problem` says why, when none does."""
+    """Counts on every CPU that lets it. `problem` says why, when there are no counts."""
 
     def __init__(self, cpus: Iterable[int], events: Mapping[str, Event] = EVENTS) -> None:
         self._events = events
         self._groups: dict[int, _Group] = {}
+        self._errors: dict[int, OSError] = {}  # by online CPU that is not counted
+        self._worked = False
         self.problem: str | None = None
-        for cpu in cpus:
-            self._open(cpu)
-        if self._groups:
-            self.problem = None
+        self.follow(cpus)
 
     @property
     def names(self) -> list[str]:
         counted = {name for group in self._groups.values() for name in group.names}
-        return [name for name in self._events if name in counted]
+        return [name for name in self._events if name in counted and not self.problem]
+
+    def follow(self, online: Iterable[int]) -> None:
+        """Count on these CPUs. What is open stays so: the right to open may have been given up."""
+        before, self._groups, self._errors = self._groups, {}, {}
+        for cpu in online:
+            try:
+                self._groups[cpu] = before.get(cpu) or _Group(self._events, cpu)
+            except OSError as error:
+                self._errors[cpu] = error.with_traceback(None)
+        refused = [cpu for cpu, error in self._errors.items() if isinstance(error, PermissionError)]
+        if self._worked and refused:  # the other CPUs' sum would mislead the models
+            self.problem = f"CPUs {format_cpus(refused)} have been offline; a restart mends it"
+        elif self._groups:
+            self.problem, self._worked = None, True
+        elif self._errors:
+            self.problem = self.problem or explain(next(iter(self._errors.values())))
 
     def read(self) -> Counts:
         by_cpu: dict[str, dict[int, float]] = {}
-        for cpu, group in list(self._groups.items()):
+        for cpu, group in () if self.problem else list(self._groups.items()):
             try:
                 for name, count in zip(group.names, group.read(), strict=False):
                     by_cpu.setdefault(name, {})[cpu] = count
             except OSError:
                 del self._groups[cpu]
-                self._open(cpu)
+                self.follow([cpu, *self._groups, *self._errors])
+                return Counts({}, {})
         return Counts({name: sum(counts.values()) for name, counts in by_cpu.items()}, by_cpu)
 
-    def _open(self, cpu: int) -> None:
-        try:
-            self._groups[cpu] = _Group(self._events, cpu)
-        except OSError as error:
-            self.problem = explain(error)
+
+def open_counters() -> Counters:
+    """On this machine's online CPUs. The kernel lets none be opened on the others."""
+    return Counters(parse_cpus(read_text("/sys/devices/system/cpu/online")))

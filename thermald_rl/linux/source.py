@@ -1,35 +1,31 @@
 """Turns a board's files and counters into Samples, and follows devices that come and go."""
 
-import errno
-import logging
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from thermald_rl.errors import Failure
 from thermald_rl.linux import notes
-from thermald_rl.linux.files import Attribute, is_real
+from thermald_rl.linux.devices import DeviceFiles, Reading
+from thermald_rl.linux.files import is_real
 from thermald_rl.linux.firmware import Firmware
 from thermald_rl.linux.hotplug import Hotplug
 from thermald_rl.linux.inventory import Inventory
 from thermald_rl.linux.perf import Counters
 from thermald_rl.linux.procstat import Utilisation
-from thermald_rl.linux.sampler import Job, Sampler
 from thermald_rl.linux.thermal import Thermometer
-from thermald_rl.records import EMPTY, Machine, Sample
+from thermald_rl.records import EMPTY, Device, Machine, Sample, Sensor
 from thermald_rl.settings import Settings
 
-log = logging.getLogger(__name__)
-
 DISK_CHIPS = ("nvme", "drivetemp")  # each read is a command to the drive, and keeps it awake
+UNLOADED = 0.05  # a busier accelerator is not asleep, whatever its zone says
 
 
 class Source:
-    """`machine` holds what is polled, and is replaced when a new policy, sensor or rail appears.
+    """`machine` holds what is polled, and is replaced when the board changes.
 
-    Polled are the sensors that control or that the settings name, and the followed rails; with
-    `everything`, all but disks.
+    Polled are the sensors that control or that the settings name, and the rails that are followed
+    or bounded; with `everything`, all but disks.
     """
 
     def __init__(
@@ -37,25 +33,27 @@ class Source:
         root: Path,
         settings: Settings,
         everything: bool = False,
-        sampler: Sampler | None = None,
+        counters: Counters | None = None,
     ) -> None:
         self.inventory = Inventory(root, settings)
         self.machine = Machine()
+        self.files: list[DeviceFiles] = []  # a new list after each search
+        self.awaited: tuple[str, ...] = ()  # configured sensors that have not appeared yet
         self.errors: Counter[str] = Counter()  # failed or unbelievable reads, by sensor or rail
         self._root = root
-        self._named = settings.sensors.keys()
+        self._settings = settings
         self._everything = everything
-        self._sampler = sampler or Sampler()
         self._utilisation = Utilisation(root)
         self._hotplug = Hotplug(root)
-        self._counters: Counters | None = None
-        self._unprimed: frozenset[Hashable] = frozenset()
+        self._counters = counters or (Counters(()) if is_real(root) else None)
+        self._remembered: tuple[Device, ...] = ()
         self._missing_sensors = 0
+        self._search_due = False
         self._open()
 
     @property
     def counting(self) -> bool:
-        return bool(self._counters and self._counters.names)
+        return bool(self.counter_names)
 
     @property
     def counter_names(self) -> list[str]:
@@ -63,13 +61,11 @@ class Source:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What is missing, and why."""
-        whole = self.inventory.machine()
-        found = notes.obstacles(self.inventory, whole) + notes.shortcomings(self.inventory, whole)
-        if not self.counting:
-            why = self._counters.problem if self._counters else "the root is not /"
-            found.append(f"no hardware counters: {why}; using /proc/stat instead")
-        return tuple(found)
+        """What is missing, and why. It reads no file, so any thread may ask."""
+        why = self._counters.problem if self._counters else "the root is not /"
+        if why is None:
+            return self._notes
+        return (*self._notes, f"no hardware counters: {why}; using /proc/stat instead")
 
     def require_control(self) -> None:
         if obstacles := notes.obstacles(self.inventory, self.machine):
@@ -78,105 +74,154 @@ class Source:
                 "See 'thermald-rl probe', or watch without acting with --dry-run."
             )
 
+    def remember(self, devices: Iterable[Device]) -> None:
+        """Those that are absent stay in `machine`, offline, so that what is known of them lasts."""
+        self._remembered = tuple(device for device in devices if not device.active)
+        self._open()
+
+    def reconfigured(self, settings: Settings) -> "Source":
+        """A source for new settings. Raises InputError for a sensor that is new and absent."""
+        new = Source(self._root, settings, self._everything, self._counters)
+        if not set(new.awaited) <= self._settings.sensors.keys():
+            new.inventory.require_sensors()
+        new.errors = self.errors
+        new.remember(self.machine.devices)
+        return new
+
     def read(self, now_s: float, gap: bool = False) -> Sample:
         """With `gap`, as after a suspend, everything is found and opened afresh."""
-        if self._hotplug.search_is_due(now_s, self._missing_sensors) or gap:
+        # Kept until the search ends, since a file that hangs makes the caller start again.
+        self._search_due |= self._hotplug.search_is_due(now_s, self._missing_sensors) or gap
+        if self._search_due:
             self.inventory.scan()
             self._open()
+            self._search_due = False
         if gap:
             self._utilisation.forget()
-        values = self._sampler.read(now_s)
-        freq_khz, offline = self._read_policies()
+        readings = {name: files.read() for name, files in self._online.items()}
+        level, load, rpm, offline, asleep = {}, {}, {}, self._offline, set()
+        for name, reading in readings.items():
+            if reading.level is not None:
+                level[name] = reading.level
+            if reading.load is not None:
+                load[name] = reading.load
+            if reading.rpm is not None:
+                rpm[name] = reading.rpm
+            if reading.offline:
+                offline |= {name}
+            if reading.asleep:
+                asleep.add(name)
+        temp_c = self._read_sensors(now_s, load, asleep)
         total, by_cpu = self._counters.read() if self._counters else (EMPTY, EMPTY)
-        overrider = values.get("firmware")
-        sample = Sample(
+        overrider = self._firmware(now_s) if self._firmware else None
+        return Sample(
             now_s,
-            temp_c=self._believed(values, self._sensor_keys),
-            power_w=self._believed(values, self._rail_keys),
-            freq_khz=freq_khz,
+            temp_c=temp_c,
+            power_w=self._read_rails(now_s),
+            level=level,
             util=self._utilisation.read(),
+            load=load,
+            rpm=rpm,
             counts=total,
             cycles=by_cpu.get("cycles", EMPTY),
             instructions=by_cpu.get("instructions", EMPTY),
-            overridden=dict.fromkeys(self._frequencies, overrider) if overrider else EMPTY,
+            overridden={p.name: overrider for p in self.machine.policies} if overrider else EMPTY,
             offline=offline,
+            asleep=frozenset(asleep),
             gap=gap,
         )
-        self._unprimed = frozenset()
-        self._missing_sensors = len(self._sensor_keys) - len(sample.temp_c)
-        return sample
 
-    def close(self) -> None:
-        self._sampler.close()
-        self._counters = None
-
-    def _believed(
-        self, values: dict[Hashable, Any], keys: list[tuple[str, str]]
-    ) -> dict[str, float]:
-        believed = {}
-        for key in keys:
-            if (value := values.get(key)) is not None:
-                believed[key[1]] = value
-            elif key not in self._unprimed:
-                self.errors[key[1]] += 1
-        return believed
-
-    def _read_policies(self) -> tuple[dict[int, int], frozenset[int]]:
-        freq_khz, offline = {}, self._offline
-        for cpu, attribute in self._frequencies.items():
-            if cpu in offline:
+    def stays_under(self, wake_c: Mapping[str, float], now_s: float) -> bool:
+        """Whether each of these sensors reads, and under its value. Far cheaper than `read`."""
+        for name, limit_c in wake_c.items():
+            thermometer, host = self._sensors[name]
+            if host and host.read().asleep:
                 continue
-            try:
-                if (khz := int(attribute.read())) > 0:
-                    freq_khz[cpu] = khz
-            except OSError as error:
-                if error.errno == errno.EBUSY:
-                    offline |= {cpu}
-            except ValueError:
-                pass  # "<unknown>"
-        return freq_khz, offline
+            celsius = thermometer(now_s)
+            if celsius is None or celsius > limit_c:
+                return False
+        return True
+
+    def _read_sensors(
+        self, now_s: float, load: Mapping[str, float], asleep: set[str]
+    ) -> dict[str, float]:
+        """Adds to `asleep` the accelerators whose zones say so."""
+        temp_c, missing = {}, 0
+        for name, (thermometer, host) in self._sensors.items():
+            if host and host.device.name in asleep:
+                continue  # a read could wake it
+            if (celsius := thermometer(now_s)) is not None:
+                temp_c[name] = celsius
+            elif host and thermometer.powered_down and load.get(host.device.name, 0) <= UNLOADED:
+                asleep.add(host.device.name)
+            else:
+                self.errors[name] += 1
+                missing += 1
+        self._missing_sensors = missing + len(self.awaited)
+        return temp_c
+
+    def _read_rails(self, now_s: float) -> dict[str, float]:
+        power_w = {}
+        for name, meter in self._meters.items():
+            if (watts := meter(now_s)) is not None:
+                power_w[name] = watts
+            elif self._primed:  # an energy counter gives nothing at its first read
+                self.errors[name] += 1
+        self._primed = True
+        return power_w
 
     def _open(self) -> None:
-        inventory = self.inventory
-        self._choose(inventory.machine())
-        sensors = [inventory.temperatures[sensor.name] for sensor in self.machine.sensors]
-        rails = [inventory.rails[rail.name] for rail in self.machine.rails]
-        self._sensor_keys = [("sensor", file.name) for file in sensors]
-        self._rail_keys = [("rail", file.name) for file in rails]
-        # An energy counter gives nothing at its first read, and that is no error.
-        self._unprimed = frozenset(self._rail_keys)
-        jobs: dict[Hashable, Job] = {("sensor", file.name): Thermometer(file) for file in sensors}
-        jobs.update((("rail", file.name), file.open()) for file in rails)
-        if firmware := Firmware(self._root, inventory.chips):
-            jobs["firmware"] = firmware
-        self._sampler.assign(jobs)
-        tags = {file.tag for file in sensors} | {file.tag for file in rails}
-        self._hotplug.expect(tags, [cpu for policy in self.machine.policies for cpu in policy.cpus])
-        self._open_cpus()
-
-    def _open_cpus(self) -> None:
-        online = self._hotplug.online
-        self._frequencies = {
-            cpu: Attribute(entry.path / "scaling_cur_freq")
-            for cpu, entry in self.inventory.policies.items()
-        }
-        self._offline = frozenset(
-            policy.cpu
-            for policy in self.machine.policies
-            if online and not any(cpu in online for cpu in policy.cpus)
-        )
-        self._counters = Counters(online) if is_real(self._root) else None
-
-    def _choose(self, whole: Machine) -> None:
-        def polled(name: str) -> bool:
-            disk = self.inventory.temperatures[name].kind in DISK_CHIPS
-            return name in self._named or (self._everything and not disk)
-
-        machine = whole._replace(
-            sensors=tuple(s for s in whole.sensors if s.controls or polled(s.name)),
-            rails=tuple(rail for rail in whole.rails if rail.followed or self._everything),
-        )
+        inventory, whole = self.inventory, self.inventory.machine()
+        self.awaited = tuple(sorted(self._settings.sensors.keys() - inventory.temperatures.keys()))
+        machine = self._polled_part(whole)
         if machine != self.machine:
-            if self.machine.identity:
-                log.info("found a new policy, sensor or power rail")
             self.machine = machine
+        online = set(self._hotplug.online)
+        self.files = [inventory.devices[device.name] for device in whole.devices]
+        self._online = {
+            device.name: files
+            for device, files in zip(whole.devices, self.files, strict=True)
+            if not (device.cpus and online and online.isdisjoint(device.cpus))
+        }
+        self._offline = frozenset(device.name for device in machine.devices) - self._online.keys()
+        hosts = {device.name: inventory.devices[device.name] for device in whole.accelerators}
+        found = [(inventory.temperatures.get(s.name), s.device or "") for s in machine.sensors]
+        self._sensors = {f.name: (Thermometer(f), hosts.get(host)) for f, host in found if f}
+        self._meters = {rail.name: inventory.rails[rail.name].open() for rail in machine.rails}
+        self._primed = False
+        self._firmware = Firmware(self._root, inventory.chips) or None
+        self._notes = (*notes.obstacles(inventory, machine), *notes.shortcomings(inventory, whole))
+        tags = {inventory.temperatures[name].tag for name in self._sensors}
+        tags |= {inventory.rails[name].tag for name in self._meters}
+        self._hotplug.expect(tags, self.files, incomplete=bool(self.awaited))
+        if self._counters:
+            self._counters.follow(online)
+
+    def _polled_part(self, whole: Machine) -> Machine:
+        named, budget = self._settings.sensors, self._settings.power_limit_w is not None
+
+        def is_polled(sensor: Sensor) -> bool:
+            disk = self.inventory.temperatures[sensor.name].kind in DISK_CHIPS
+            return sensor.controls or sensor.name in named or (self._everything and not disk)
+
+        awaited = (Sensor(name, named[name].controls is not False) for name in self.awaited)
+        rails = (r for r in whole.rails if r.followed or (r.input and budget) or self._everything)
+        return whole._replace(
+            devices=self._with_absent(whole.devices),
+            sensors=tuple(sorted((*filter(is_polled, whole.sensors), *awaited))),
+            rails=tuple(rails),
+        )
+
+    def _with_absent(self, found: tuple[Device, ...]) -> tuple[Device, ...]:
+        cpus = {cpu for device in found for cpu in device.cpus}
+        absent = [
+            device
+            for device in self._remembered
+            if device.name not in self.inventory.devices and cpus.isdisjoint(device.cpus)
+        ]
+        if not absent:
+            return found
+        # Capacities are shares of the fastest CPU's, which may be among the absent.
+        capacities = {device.name: device.capacity for device in self._remembered}
+        devices = [d._replace(capacity=capacities.get(d.name, d.capacity)) for d in found] + absent
+        return tuple(sorted(devices, key=lambda d: (d.active, not d.cpus, d.cpus)))
