@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     wakeups = Wakeups()
     settings = config.load(args.config)
     source = supervise(lambda: Source(args.root, settings, everything=True))
-    source.inventory.require_sensors()
+    source.inventory.require_configured()
     with wakeups.catching_signals():
         name = printable(args.file)
         try:

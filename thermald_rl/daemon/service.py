@@ -121,8 +121,8 @@ class Service:
         if not self._store:
             return
         loop, source = self._loop, self._loop.source
-        whole = not offline_cpus(self._options.root)
-        state, devices = self._store.load(source.machine, source.inventory.model, whole)
+        identities = {source.machine.identity, *source.inventory.former_identities()}
+        state, devices = self._store.load(identities, whole=not offline_cpus(self._options.root))
         if state:
             source.remember(devices)
             loop.follow_source()

@@ -6,6 +6,7 @@ import os
 import re
 import stat
 import zlib
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
@@ -35,7 +36,7 @@ def encode(state: State, machine: Machine) -> bytes:
     return f'{json.dumps(head)[:-1]}, "learned": {learned}}}\n'.encode()
 
 
-def decode(data: bytes, machine: Machine, model: str, whole: bool) -> tuple[State, list[Device]]:
+def decode(data: bytes, identities: Collection[str], whole: bool) -> tuple[State, list[Device]]:
     """What was learned, and of which devices. `whole`: every CPU is online. Raises only Unfit."""
     try:
         text = data.decode()
@@ -48,20 +49,14 @@ def decode(data: bytes, machine: Machine, model: str, whole: bool) -> tuple[Stat
         state, end = json.JSONDecoder().raw_decode(rest)
         if version < 1 or zlib.crc32(rest[:end].encode()) != document["crc32"]:
             raise Unfit("is damaged")
-        identity = _version_1_identity(machine, model) if version == 1 else machine.identity
-        if document["identity"] != identity:
-            if version == 1 and not whole:
+        if document["identity"] not in identities:
+            if version == 1 and not whole:  # its identity is of the clusters that were online
                 raise Unfit("cannot be matched to this board while CPUs are offline", None)
             raise Unfit("is from another board", "foreign")
         devices = [Device(**fields) for fields in state.pop("devices", ())]
         return state, [d._replace(levels=tuple(d.levels), cpus=tuple(d.cpus)) for d in devices]
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
         raise Unfit("is damaged") from None
-
-
-def _version_1_identity(machine: Machine, model: str) -> str:
-    shape = [(policy.cpus, policy.levels[::-1]) for policy in machine.policies]
-    return f"{model or 'board'} {zlib.crc32(repr(shape).encode()):08x}"
 
 
 class StateStore:
@@ -73,9 +68,9 @@ class StateStore:
         self.errors = 0
         self._failing = False
 
-    def load(self, machine: Machine, model: str, whole: bool) -> tuple[State, list[Device]]:
+    def load(self, identities: Collection[str], whole: bool = True) -> tuple[State, list[Device]]:
         try:
-            return decode(self._read(), machine, model, whole)
+            return decode(self._read(), identities, whole)
         except (FileNotFoundError, NotADirectoryError):
             pass
         except OSError as error:

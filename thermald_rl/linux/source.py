@@ -80,12 +80,19 @@ class Source:
         self._open()
 
     def reconfigured(self, settings: Settings) -> "Source":
-        """A source for new settings. Raises InputError for a sensor that is new and absent."""
+        """A source for new settings. Raises InputError where they add a name that is absent."""
         new = Source(self._root, settings, self._everything, self._counters)
-        if not set(new.awaited) <= self._settings.sensors.keys():
-            new.inventory.require_sensors()
+        # What has vanished may come back, and a lost sensor must still be missed.
+        new.inventory.devices.update(self.inventory.devices)
+        new.inventory.temperatures.update(self.inventory.temperatures)
+        new.inventory.rails.update(self.inventory.rails)
+        new.inventory.scan()
+        awaited = {wish.name for wish in self.inventory.awaited()}
+        for wish in new.inventory.awaited():
+            if wish.name not in awaited:
+                raise wish.error()
         new.errors = self.errors
-        new.remember(self.machine.devices)
+        new.remember(self._remembered)
         return new
 
     def read(self, now_s: float, gap: bool = False) -> Sample:
@@ -157,7 +164,7 @@ class Source:
             else:
                 self.errors[name] += 1
                 missing += 1
-        self._missing_sensors = missing + len(self.awaited)
+        self._missing_sensors = missing
         return temp_c
 
     def _read_rails(self, now_s: float) -> dict[str, float]:
@@ -172,10 +179,9 @@ class Source:
 
     def _open(self) -> None:
         inventory, whole = self.inventory, self.inventory.machine()
-        self.awaited = tuple(sorted(self._settings.sensors.keys() - inventory.temperatures.keys()))
-        machine = self._polled_part(whole)
-        if machine != self.machine:
-            self.machine = machine
+        awaited = inventory.awaited()
+        self.awaited = tuple(wish.name for wish in awaited if wish.kind == "sensor")
+        self.machine = machine = self._polled_part(whole)
         online = set(self._hotplug.online)
         self.files = [inventory.devices[device.name] for device in whole.devices]
         self._online = {
@@ -193,7 +199,7 @@ class Source:
         self._notes = (*notes.obstacles(inventory, machine), *notes.shortcomings(inventory, whole))
         tags = {inventory.temperatures[name].tag for name in self._sensors}
         tags |= {inventory.rails[name].tag for name in self._meters}
-        self._hotplug.expect(tags, self.files, incomplete=bool(self.awaited))
+        self._hotplug.expect(tags, self.files, incomplete=bool(awaited))
         if self._counters:
             self._counters.follow(online)
 
