@@ -75,7 +75,7 @@ class Loop:
                 try:
                     self.controller = old.reconfigured(source.machine, old.settings)
                 except InputError as error:
-                    # A sensor has come whose critical trip is under the limit. The default is lower.
+                    # A new sensor has a critical trip under the limit. The default is lower.
                     settings = old.settings._replace(limit_c=None)
                     self.controller = old.reconfigured(source.machine, settings)
                     log.error("%s Holding %g °C meanwhile.", error, self.controller.limit_c)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from thermald_rl.errors import Failure
 from thermald_rl.linux import notes
-from thermald_rl.linux.devices import DeviceFiles, Reading
+from thermald_rl.linux.devices import DeviceFiles
 from thermald_rl.linux.files import is_real
 from thermald_rl.linux.firmware import Firmware
 from thermald_rl.linux.hotplug import Hotplug
