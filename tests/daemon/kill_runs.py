@@ -14,7 +14,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-import thermald_rl.daemon.launch  # noqa: F401
+import thermald_rl.daemon.service  # noqa: F401
 from tests.support.daemon import StillBoard
 from tests.support.waiting import wait_for
 from thermald_rl.cli.main import main
@@ -56,7 +56,7 @@ class Trial:
         os.kill(pid, signal.SIGKILL)
         os.waitpid(pid, 0)
         if self.state.exists():
-            state.decode(self.state.read_bytes(), self.identity)
+            state.decode(self.state.read_bytes(), {self.identity})
 
     def restore(self):
         with contextlib.redirect_stdout(io.StringIO()):

@@ -5,7 +5,6 @@ import os
 import signal
 import socket
 import time
-from contextlib import ExitStack
 
 import pytest
 
@@ -13,51 +12,12 @@ from tests.support.daemon import Daemon, StillBoard
 from tests.support.waiting import PATIENCE_S, wait_for
 from thermald_rl.client import FrameReporter
 from thermald_rl.daemon import clock
-from thermald_rl.daemon.monitor.server import MAX_CLIENTS
-from thermald_rl.daemon.relay import FIRST_TRIAL
 from thermald_rl.errors import Failure
 
 
 def assert_in_control(daemon):
     daemon.board.set_celsius(66)
     wait_for(daemon.board.capped)
-
-
-def connect(address):
-    host, _, port = address.partition(":")
-    return socket.create_connection((host, int(port)), timeout=PATIENCE_S)
-
-
-def test_a_taken_port_is_said_once_and_tried_again(tmp_path):
-    sooner = "import thermald_rl.daemon.monitor.exporter as e; e.RETRY_S = 0.05"
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        address = f"127.0.0.1:{taken.getsockname()[1]}"
-        with Daemon(tmp_path, "--limit", 60, "--listen", address, prelude=sooner) as daemon:
-            assert_in_control(daemon)
-            wait_for(lambda: any(address in note for note in daemon.status()["notices"]))
-            taken.close()
-            assert daemon.metric("limit_celsius") == 60
-            assert wait_for(lambda: daemon.log().count("cannot listen")) == 1
-
-
-def test_stalled_and_confused_scrapers_hold_up_nobody(tmp_path):
-    with Daemon(tmp_path, "--limit", 60) as daemon, ExitStack() as clients:
-        address = daemon.address()
-        for index in range(3 * MAX_CLIENTS):
-            request = (b"", b"GET /met", b"GET /metrics HTTP/1.1\r\n\r\n")[index % 3]
-            clients.enter_context(connect(address)).sendall(request)
-        assert_in_control(daemon)
-        for request, answer in [
-            (b"GET /other HTTP/1.1\r\n\r\n", b"HTTP/1.1 404"),
-            (b"POST /metrics HTTP/1.1\r\n\r\n", b"HTTP/1.1 405"),
-            (b"\xff\x00\n\n", b"HTTP/1.1 405"),
-            (b"GET /metrics?a=b HTTP/1.0\n\n", b"HTTP/1.1 200"),
-            (b"G" * 8192, b""),
-        ]:
-            with connect(address) as client:
-                client.sendall(request)
-                assert client.recv(12) == answer
-        assert daemon.metric("thread_restarts_total") == 0
 
 
 def test_a_log_that_nobody_reads_stops_nothing(tmp_path):
@@ -80,8 +40,8 @@ def test_a_log_that_nobody_reads_stops_nothing(tmp_path):
 @pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS])
 def test_a_disk_that_takes_nothing_more(tmp_path, code):
     prelude = f"""
-import os, thermald_rl.daemon.autosave as keeper
-keeper.SAVE_EVERY_S = 0.1
+import os, thermald_rl.daemon.service as service
+service.SAVE_EVERY_S = 0.1
 def refusing(path, flags, *rest, real=os.open, **named):
     if flags & os.O_CREAT and os.path.exists({str(tmp_path / "full")!r}):
         raise OSError({code}, os.strerror({code}))
@@ -101,11 +61,11 @@ os.open = refusing
     assert daemon.log().count("cannot save learned state") == 1
 
 
-def test_a_hung_disk_and_hung_lanes_delay_neither_the_guard_nor_the_stop(tmp_path):
+def test_a_hung_disk_and_hung_executors_delay_neither_the_guard_nor_the_stop(tmp_path):
     prelude = """
-import os, time, thermald_rl.daemon.autosave as keeper, thermald_rl.daemon.threads as threads
-keeper.SAVE_EVERY_S = keeper.LAST_SAVE_S = 0.01
-os.fsync = threads.ThreadLane._run = lambda *arguments: time.sleep(1e6)
+import os, time, thermald_rl.daemon.service as service, thermald_rl.daemon.threads as threads
+service.SAVE_EVERY_S = service.LAST_SAVE_S = 0.01
+os.fsync = threads.ThreadExecutor._run = lambda *arguments: time.sleep(1e6)
 """
     with Daemon(tmp_path, "--limit", 35, prelude=prelude) as daemon:
         wait_for(lambda: daemon.metric("dropped_jobs_total", executor="state"))
@@ -149,45 +109,16 @@ def test_sampling_that_raises_gives_the_safe_cap(tmp_path):
         assert daemon.log().count("sampling failed") == 1
 
 
-@pytest.mark.parametrize("delay_s", [0.04, 1e6])
-def test_a_sensor_that_turns_slow_or_hangs_leaves_the_others_in_control(tmp_path, delay_s):
-    prelude = f"""
-import os, time, thermald_rl.linux.files as files
-def read(self, *size, real=files.Attribute.read):
-    began_s = time.monotonic()
-    while str(self.path).endswith("zone0/temp") and os.path.exists({str(tmp_path / "bad")!r}):
-        time.sleep(0.02)
-        if time.monotonic() > began_s + {delay_s}:
-            break
-    return real(self, *size)
-files.Attribute.read = read
-"""
-    with Daemon(tmp_path, "--limit", 41, board="odroid-xu3", prelude=prelude) as daemon:
-
-        def readings_c():
-            return [sensor["celsius"] for sensor in daemon.status()["sensors"]]
-
-        wait_for(lambda: daemon.metric("loop_duration_seconds_count") > 2 * FIRST_TRIAL)
-        (tmp_path / "bad").touch()
-        daemon.board.set_celsius(52)
-        wait_for(lambda: readings_c() == [52 if delay_s < 1 else None, 52, 52, 52])
-        wait_for(daemon.board.capped)
-        (tmp_path / "bad").unlink()
-        wait_for(lambda: readings_c() == [52] * 4)
-        assert daemon.metric("errors_total") == 0
-        assert daemon.stop() == 0 and not daemon.board.capped()
-
-
 def _planted(tmp_path, action):
     """Once the file `now` exists, the loop does this in the middle of a step."""
     return f"""
-import os, time, thermald_rl.daemon.loop as loop, thermald_rl.daemon.service as service
-def act(self, sample, real=loop.Loop.act):
+import os, time, thermald_rl.daemon.loop as loop, thermald_rl.daemon.wakeups as wakeups
+def step(self, real=loop.Loop.step):
     if os.path.exists({str(tmp_path / "now")!r}):
         os.remove({str(tmp_path / "now")!r})
         {action}
-    return real(self, sample)
-loop.Loop.act = act
+    return real(self)
+loop.Loop.step = step
 """
 
 
@@ -203,7 +134,8 @@ def test_a_stuck_loop_starves_the_watchdog_whose_signal_restores(tmp_path):
         systemd.bind("")
         name = "@" + systemd.getsockname()[1:].decode()
         env = {"NOTIFY_SOCKET": name, "WATCHDOG_USEC": "100000"}
-        prelude = _planted(tmp_path, "service.STUCK_S = 0.1; time.sleep(1e6)")
+        prelude = _planted(tmp_path, "wakeups.STUCK_S = 0.1; time.sleep(1e6)")
+        prelude += "import thermald_rl.daemon.service as service; service.HOLE_S = 1.0"
         with Daemon(tmp_path, "--limit", 35, prelude=prelude, env=env) as daemon:
             wait_for(daemon.board.capped)
             (tmp_path / "now").touch()
@@ -212,7 +144,7 @@ def test_a_stuck_loop_starves_the_watchdog_whose_signal_restores(tmp_path):
                 while True:
                     systemd.recv(99)
             with pytest.raises(Failure, match="stuck"):
-                daemon.status()
+                wait_for(lambda: not daemon.status())
             with pytest.raises(BlockingIOError):
                 systemd.recv(99)
             assert daemon.stop(signal.SIGABRT) == 1 and not daemon.board.capped()

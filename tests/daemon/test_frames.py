@@ -20,7 +20,7 @@ from fakesysfs.simulation import Scenario
 from fakesysfs.workloads import make_workload
 from tests.support.daemon import Daemon
 from tests.support.waiting import PATIENCE_S, wait_for
-from thermald_rl.daemon import frame_queue
+from thermald_rl.daemon.frames import queue as frame_queue
 from thermald_rl.daemon.frames.datagram import Datagram, parse
 from thermald_rl.daemon.frames.queue import FrameQueue, Sender
 from thermald_rl.records import Frame

@@ -13,7 +13,7 @@ from fakesysfs.workloads import make_workload
 from tests.support.daemon import ENVIRONMENT, Daemon, StillBoard, run
 from tests.support.waiting import PATIENCE_S, free_port, wait_for
 
-HEAVY = {"scipy", "numba", "torch", "matplotlib", "rich", "fakesysfs", "prometheus_client"}
+HEAVY = {"scipy", "numba", "torch", "matplotlib", "rich", "fakesysfs", "msgspec"}
 
 
 def test_it_brings_a_loaded_board_down_to_its_limit(tmp_path):
@@ -84,6 +84,8 @@ def test_a_second_instance_refuses_and_disturbs_nothing(tmp_path, cli):
         (["--limit", "95"], "critical trip"),
         (["--limit", "nan"], "out of range"),
         (["--limit", "75000"], "degrees Celsius"),
+        (["--power-limit", "0"], "watts"),
+        (["--power-limit", "5"], "needs a rail"),
         (["--listen", "9758"], "HOST:PORT"),
         (["--config", "absent.yaml"], "absent.yaml"),
         (["--root", "absent"], "not a directory"),
@@ -144,7 +146,7 @@ def test_the_log_speaks_on_change_alone(tmp_path):
         daemon.stop()
     lines = [line[9:] for line in daemon.log().splitlines()]
     assert len(lines) == len(set(lines)) < 10
-    assert "capping to hold the limit" in lines
+    assert "capping for a limit" in lines
 
 
 def test_the_daemon_loads_no_heavy_library_and_status_and_restore_no_numpy(tmp_path):

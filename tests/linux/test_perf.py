@@ -82,6 +82,20 @@ def test_shared_counters_are_scaled_and_a_wrap_or_hotplug_is_survived(monkeypatc
         os.close(writer)
 
 
+def test_without_the_right_to_open_more_a_cpu_that_returns_ends_the_counts(allowed, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(errno.EACCES, "")
+
+    counters, others = perf.Counters(CPUS, {"ns": CPU_CLOCK}), CPUS[:-1] or pytest.skip("one CPU")
+    monkeypatch.setattr(perf, "open_event", refuse)
+    for online in (CPUS, others):
+        counters.follow(online)
+        counters.read()
+        assert list(counters.read().by_cpu["ns"]) == online
+    counters.follow(CPUS)
+    assert counters.read().total == {} and "restart" in counters.problem
+
+
 @pytest.mark.parametrize(
     ("machine", "pointer_bytes", "number"),
     [

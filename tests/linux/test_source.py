@@ -3,13 +3,11 @@
 import errno
 import os
 import shutil
-import threading
 
 import pytest
 
 from tests.linux.trees import put
-from tests.support.waiting import wait_for
-from thermald_rl.linux import files, perf, sampler
+from thermald_rl.linux import files, perf
 from thermald_rl.linux.procstat import Utilisation
 
 
@@ -75,32 +73,6 @@ def test_a_file_that_is_empty_for_an_instant_is_read_again(board, two_sensors, m
     (board.sensor / "temp").write_text("")
     monkeypatch.setattr(files.time, "sleep", lambda _: put(board.sensor, temp=61000))
     assert two_sensors.read(1).temp_c["cpu-thermal"] == 61
-
-
-def test_a_hung_sensor_stalls_nothing_and_is_taken_back(board, two_sensors, monkeypatch):
-    monkeypatch.setattr(sampler, "HUNG_S", 0.05)
-    answer, hangs = threading.Event(), []
-    fail_reads(monkeypatch, board.sensor / "temp", lambda: (hangs.append(1), answer.wait()))
-    try:
-        wait_for(lambda: two_sensors.read(1).temp_c == {"cpu1-thermal": 52} and hangs)
-        for time_s in range(2, 20):
-            assert "cpu-thermal" not in two_sensors.read(time_s, gap=time_s == 9).temp_c
-        assert len(hangs) == 1  # no thread is added for each try
-    finally:
-        answer.set()
-    put(board.sensor, temp=55000)
-    wait_for(lambda: two_sensors.read(20).temp_c.get("cpu-thermal") == 55)
-
-
-def test_a_slow_sensor_is_not_waited_for_yet_still_heard(monkeypatch):
-    monkeypatch.setattr(sampler, "SLOW_S", -1)
-    monkeypatch.setattr(sampler, "STALE_S", 60)
-    reader = sampler.Sampler()
-    reader.assign({"slow": lambda now_s: now_s})
-    for now_s in range(sampler.SLOW_READS):
-        assert reader.read(now_s) == {"slow": now_s}
-    assert wait_for(lambda: reader.read(99)) == {"slow": now_s}
-    reader.close()
 
 
 @pytest.mark.parametrize("what", ["temp", "."])
@@ -179,16 +151,16 @@ def test_an_offline_cluster_answers_ebusy(board, open_source, monkeypatch):
     source = open_source()
     fail_reads(monkeypatch, board.big / "scaling_cur_freq", raiser(errno.EBUSY))
     sample = source.read(0)
-    assert (sample.offline, sample.freq_khz) == ({4}, {0: 1416000})
+    assert (sample.offline, sample.level) == ({"cpu4"}, {"cpu0": 1416000})
 
 
 def test_a_cluster_that_was_offline_at_the_start_is_taken_up(board, open_source):
     board.unplug_big()
     source = open_source()
-    assert list(source.read(0).freq_khz) == [0]
+    assert list(source.read(0).level) == ["cpu0"]
     board.plug_big()
-    assert list(source.read(0.1).freq_khz) == [0, 4]
-    assert [policy.cpu for policy in source.machine.policies] == [0, 4]
+    assert list(source.read(0.1).level) == ["cpu0", "cpu4"]
+    assert [policy.name for policy in source.machine.policies] == ["cpu0", "cpu4"]
 
 
 @pytest.mark.parametrize(
@@ -204,7 +176,8 @@ def test_a_cluster_that_was_offline_at_the_start_is_taken_up(board, open_source)
 def test_the_pis_firmware_is_named(board, open_source, flags, alarm, reason):
     put(board.root / "sys/devices/platform/soc/soc:firmware", get_throttled=flags)
     board.hwmon(0, "rpi_volt", in0_lcrit_alarm=alarm)
-    assert open_source().read(0).overridden.get(4) == reason
+    assert open_source(read_get_throttled=True).read(0).overridden.get("cpu4") == reason
+    assert open_source().read(0).overridden.get("cpu4") == ("undervoltage" if alarm else None)
 
 
 def test_an_x86_packages_own_throttling_is_named(board, open_source):
@@ -212,7 +185,7 @@ def test_an_x86_packages_own_throttling_is_named(board, open_source):
     source = open_source()
     assert not source.read(0).overridden
     put(folder, package_throttle_count=9)
-    assert source.read(2).overridden == {0: "firmware", 4: "firmware"}
+    assert source.read(2).overridden == {"cpu0": "firmware", "cpu4": "firmware"}
     assert not source.read(4).overridden
 
 

@@ -195,7 +195,8 @@ class Source:
         self._sensors = {f.name: (Thermometer(f), hosts.get(host)) for f, host in found if f}
         self._meters = {rail.name: inventory.rails[rail.name].open() for rail in machine.rails}
         self._primed = False
-        self._firmware = Firmware(self._root, inventory.chips) or None
+        get_throttled = self._settings.read_get_throttled
+        self._firmware = Firmware(self._root, inventory.chips, get_throttled) or None
         self._notes = (*notes.obstacles(inventory, machine), *notes.shortcomings(inventory, whole))
         tags = {inventory.temperatures[name].tag for name in self._sensors}
         tags |= {inventory.rails[name].tag for name in self._meters}
