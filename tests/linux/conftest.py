@@ -4,16 +4,8 @@ import pytest
 
 from tests.linux.trees import Driver, Tree, put
 from thermald_rl.daemon.actuate.actuator import Actuator
-from thermald_rl.linux import sampler
 from thermald_rl.linux.source import Source
 from thermald_rl.settings import Settings
-
-
-@pytest.fixture(autouse=True)
-def patient_sampler(monkeypatch):
-    """On a loaded machine, a healthy read can take as long as a hung one."""
-    monkeypatch.setattr(sampler, "HUNG_S", 60)
-    monkeypatch.setattr(sampler, "SLOW_S", 60)
 
 
 @pytest.fixture
@@ -43,15 +35,7 @@ def probe(cli):
 
 @pytest.fixture
 def open_source(tree):
-    sources = []
-
-    def make(**settings):
-        sources.append(Source(tree.root, Settings(**settings)))
-        return sources[-1]
-
-    yield make
-    for source in sources:
-        source.close()
+    return lambda **settings: Source(tree.root, Settings(**settings))
 
 
 @pytest.fixture
