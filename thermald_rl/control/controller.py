@@ -227,6 +227,7 @@ class Controller:
 
     def report(self) -> Report:
         wear, call = self._wear, self._supervisor.call
+        limiter = call("limiter", _REPORT) or LimiterReport()
         return Report(
             limit_c=self.limit_c,
             limits_c=self.limits_c,
@@ -236,7 +237,8 @@ class Controller:
             changes=self._changes,
             moves=self._moves,
             power=self.power_report(),
-            limiter=call("limiter", _REPORT) or LimiterReport(),
+            limiter=limiter,
+            budget=limiter.budget,
             learner=call("learner", _REPORT) or LearnerReport(),
             wear=WearReport(wear.cycles, wear.cycling_stress(), wear.relative_lifetimes()),
             faults=dict(self._supervisor.faults),

@@ -26,19 +26,20 @@ class PowerReport(NamedTuple):
     ahead_ipc: float | None = None
 
 
-class LimiterReport(NamedTuple):
-    learned: bool = False  # the board's own readings outweigh the thermal model's prior
-    predicted_peak_c: float | None = None
-    error_c: ModelError | None = None
-    binding: Mapping[str, str] = EMPTY  # by slowed device: the sensor or rail that it is slowed for
-
-
 class BudgetReport(NamedTuple):
     limit_w: float
     rails: tuple[str, ...]
     mean_w: float | None = None  # estimated, over the last second
     # "floors": the lowest states alone pass the budget. "lost": the rail gives no reading.
     problem: Literal["floors", "lost"] | None = None
+
+
+class LimiterReport(NamedTuple):
+    learned: bool = False  # the board's own readings outweigh the thermal model's prior
+    predicted_peak_c: float | None = None
+    error_c: ModelError | None = None
+    binding: Mapping[str, str] = EMPTY  # by slowed device: the sensor or rail that it is slowed for
+    budget: BudgetReport | None = None
 
 
 class FanReport(NamedTuple):

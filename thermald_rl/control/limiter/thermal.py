@@ -22,18 +22,20 @@ from thermald_rl.models.thermal.bank import Bank
 from thermald_rl.models.thermal.predictor import Outputs, Predictor
 from thermald_rl.records import Machine
 
-MARGIN_C = 0.15
+MARGIN_C = 0.08
 SUDDEN_SLACK_C = 0.3  # how far past its limit a load that starts unseen may take a die
 # Doubt is the standard error of the model's rise, as a share of it. The margin widens with it by
 # a distance, and by the rise of a time. A sudden load is feared to be that many times fiercer.
-DOUBT_C, DOUBT_S, DOUBT_FACTOR = 0.3, 1.0, 3.0
+DOUBT_C, DOUBT_S, DOUBT_FACTOR = 0.2, 1.0, 3.0
 LEARNED_DOUBT = 0.5
 # It also widens by a multiple of any warming that the model did not foresee, beyond the noise.
 SURPRISE_FACTOR, NOISE_SIGMAS, MOST_NOISE_C, SURPRISE_S = 2.0, 2.5, 0.4, 1.0
+BIAS_S, BIAS_SIGMAS = 0.5, 0.7
 UNSEEN_C_PER_S, MOST_UNSEEN_C = 1.0, 1.0  # and while a sensor is lost
 # A sudden full load is feared to raise a die by rate × (period + head start). These cover the
 # fiercest board recorded, an Odroid XU3, unless the model has found this one to be fiercer.
 FEARED_C_PER_S, HEAD_START_S = 27.0, 0.35
+THROTTLED_S = 4.0  # the hot spot moves with the load at once, but with our own states this slowly
 NEGLIGIBLE = 0.1  # a device whose heat warms a sensor this little, beside another's, does not
 
 
@@ -51,11 +53,13 @@ class ThermalConstraints:
         accelerated = {g: not d.cpus for g, d in zip(self._groups, machine.passive, strict=True)}
         self._identification = Identification(len(sensors), [*accelerated.values()], executor)
         self._accuracy = Accuracy()
+        self._throttled = [1.0] * len(self._groups)  # by device: its heat over its uncapped heat
         self._bank: Bank | None = None
         self._readings_c = [0.0] * len(sensors)
         self._outputs: list[Outputs] = []
         self._before: list[Outputs] = []  # a sample earlier, by the same model
         self._surprise_c = [0.0] * len(sensors)
+        self._bias_c = [0.0] * len(sensors)
         self._unseen_s = [0.0] * len(sensors)
 
     def update(self, temp_c: Mapping[str, float], power: Power, dt_s: float) -> bool:
@@ -65,8 +69,11 @@ class ThermalConstraints:
             self._recall(self._identification.evidence)
         if self._bank is None and readings_c.count(None) == len(readings_c):
             return False
-        heat = power.heat()
-        self._now = self._spread(heat, core_shares(power.loads, all_busy=False))
+        heat, uncapped = power.heat(), power.uncapped_heat()
+        share = dt_s / (dt_s + THROTTLED_S)
+        for device, (own, most) in enumerate(zip(heat, uncapped, strict=True)):
+            self._throttled[device] += (own / most - self._throttled[device]) * share if most else 0
+        self._now = self._spread(heat, uncapped, core_shares(power.loads, all_busy=False))
         self._full_shares = core_shares(power.loads, all_busy=True)
         self._stand_in(readings_c, dt_s)
         signals = self._signals(self._now)
@@ -101,7 +108,7 @@ class ThermalConstraints:
     def sudden(self, limits_c: Mapping[str, float], full: Demand) -> list[Constraint]:
         """At the next sample, with every core busy. It never asks for less heat than there is."""
         heat = [gain * table[0] for gain, table in zip(full.gain, full.activity, strict=True)]
-        busy, constraints = self._spread(heat, self._full_shares), []
+        busy, constraints = self._spread(heat, heat, self._full_shares), []
         for sensor, name in enumerate(self.names):
             rise, output = self._predictor.soon[sensor], self._outputs[sensor]
             now_c = sum(map(mul, self._gains(sensor, rise, self._now), self._now.devices))
@@ -142,10 +149,21 @@ class ThermalConstraints:
     def _adopt(self, predictor: Predictor) -> None:
         self._predictor, self._outputs = predictor, []
         self._coupling = [[own[group] for group in self._groups] for own in predictor.coupling]
+        rises = zip(predictor.lasting, self._coupling, strict=True)
+        shared = [[total_c * coupling for coupling in own] for (total_c, _), own in rises]
+        # A device's heat reaches other sensors by the same path as it reaches its own from afar.
+        most = [math.inf] * len(self._groups)
+        for own, watched in zip(shared, self._watched, strict=True):
+            if len(watched) == 1:
+                most[watched[0]] = own[watched[0]]
+        self._lasting = [list(map(min, own, most)) for own in shared]
         self._accuracy.restart()
 
-    def _spread(self, heat: Sequence[float], shares: Sequence[float]) -> _Heat:
-        return _Heat(heat, {own: spot_shares(own, heat, shares) for own in set(self._watched)})
+    def _spread(
+        self, heat: Sequence[float], uncapped: Sequence[float], shares: Sequence[float]
+    ) -> _Heat:
+        usual = list(map(mul, uncapped, self._throttled))
+        return _Heat(heat, {own: spot_shares(own, usual, shares) for own in set(self._watched)})
 
     def _signals(self, heat: _Heat) -> list[list[float]]:
         """The bank's inputs: each group's heat, the sensor's hot spot, and its reading."""
@@ -160,7 +178,7 @@ class ThermalConstraints:
     def _full(self, power: Power) -> Vector:
         """By sensor, the total heat and that of its hot spot, at full load and speed."""
         heat = [s + gain * table[0] for table, gain, s in zip(*power.full(), strict=True)]
-        signals = self._signals(self._spread(heat, self._full_shares))
+        signals = self._signals(self._spread(heat, heat, self._full_shares))
         return np.maximum([(sum(heat), own[-3]) for own in signals], 1e-9)
 
     def _stand_in(self, readings_c: Sequence[float | None], dt_s: float) -> None:
@@ -180,13 +198,18 @@ class ThermalConstraints:
 
     def _margin_c(self, sensor: int, dt_s: float) -> float:
         output, predictor = self._outputs[sensor], self._predictor
-        noise_c = NOISE_SIGMAS * min(predictor.noise_c[sensor], MOST_NOISE_C)
-        unforeseen_c = self._readings_c[sensor] - output.explained_c - output.rest_c - noise_c
-        faded_c = self._surprise_c[sensor] * math.exp(-dt_s / SURPRISE_S)
-        self._surprise_c[sensor] = max(faded_c, unforeseen_c)
+        noise_c = min(predictor.noise_c[sensor], MOST_NOISE_C)
+        error_c = self._readings_c[sensor] - output.explained_c - output.rest_c
+        self._bias_c[sensor] += (error_c - self._bias_c[sensor]) * dt_s / (dt_s + BIAS_S)
+        self._surprise_c[sensor] = max(
+            self._surprise_c[sensor] * math.exp(-dt_s / SURPRISE_S),
+            error_c - NOISE_SIGMAS * noise_c,
+            self._bias_c[sensor] - BIAS_SIGMAS * noise_c,
+        )
         return (
             MARGIN_C
-            + predictor.doubt[sensor] * (DOUBT_C + DOUBT_S * max(output.slope_c_per_s, 0.0))
+            + predictor.doubt[sensor]
+            * (DOUBT_C + DOUBT_S * max(output.slope_c_per_s - noise_c, 0.0))
             + SURPRISE_FACTOR * self._surprise_c[sensor]
             + min(UNSEEN_C_PER_S * self._unseen_s[sensor], MOST_UNSEEN_C)
         )
@@ -201,7 +224,10 @@ class ThermalConstraints:
         self, sensor: int, rise: Sequence[float], room_c: float, heat: _Heat, demand: Demand
     ) -> Constraint:
         gains = self._gains(sensor, rise, heat)
-        lasting = self._gains(sensor, self._predictor.lasting[sensor], heat)
+        spot_c, shares = self._predictor.lasting[sensor][1], heat.spot_shares[self._watched[sensor]]
+        lasting = [
+            c + spot_c * share for c, share in zip(self._lasting[sensor], shares, strict=True)
+        ]
         least = NEGLIGIBLE * max(lasting)
         return Constraint(
             self.names[sensor],

@@ -25,7 +25,7 @@ class Demand(NamedTuple):
 
 
 class Power:
-    """Heat is in watts where a rail is followed. Else the CPUs' sums to 1 at full load and speed."""
+    """Heat is in watts where a rail is followed. Else the CPUs' comes to 1 at full load."""
 
     def __init__(self, machine: Machine, settings: Settings) -> None:
         core = {

@@ -32,7 +32,7 @@ def width(groups: int) -> int:
 
 
 def regrouping(shares: Vector) -> Vector:
-    """The matrix that gives the row of new groups, whose heats are these shares of the old ones'."""
+    """Gives the row of new groups, whose heats are these shares of the old ones'."""
     new, old = shares.shape
     matrix = np.zeros((width(new), width(old)))
     matrix[:-OWN, :-OWN], matrix[-OWN:, -OWN:] = np.kron(shares, np.eye(POLES)), np.eye(OWN)

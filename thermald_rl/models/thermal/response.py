@@ -39,6 +39,8 @@ LEAST_NOISE_C = 0.1
 CORRELATED_ROWS = 2.0  # that tell as much as one independent row
 PASSES = 4  # that drop negative weights
 FIRST_TURNS = 3  # where there is no earlier fit to go on from
+# Small moves that answer the noise are biased, so a coupling asks for far more evidence.
+COUPLING_ROWS = 20.0
 SPOT_SIGMA = 0.5  # by which the spot may be rescaled while the couplings are fitted
 PROBE_S = 1.0  # the time at which the response's certainty is judged
 
@@ -117,7 +119,7 @@ def _fit_coupling(gram: Vector, response: Response, sigmas: Vector) -> Vector:
     basis[:, groups, -OWN : POLES - OWN] = response.reading[:, SPOT]
     basis[:, -starts:, STARTS] = np.eye(starts)
     mean = np.repeat([1.0, 0.0], [groups + 1, starts])
-    variance = CORRELATED_ROWS * (response.noise_c**2 + LEAST_NOISE_C**2)
+    variance = COUPLING_ROWS * (response.noise_c**2 + LEAST_NOISE_C**2)
     pull = variance[:, None] / np.concatenate([sigmas, [SPOT_SIGMA], PRIOR_SIGMA_C[START]]) ** 2
     products = basis @ gram
     matrix = products @ basis.transpose(0, 2, 1) + pull[..., None] * np.eye(len(mean))
