@@ -1,8 +1,15 @@
-"""`probe` on other people's captures of sysfs, against the answers that come with them."""
+"""`probe` on other people's captures of sysfs, and on those that `--capture` makes."""
 
+import gzip
+import os
+import shutil
 import tarfile
+import threading
 
 import pytest
+
+from tests.linux.trees import put, snapshot
+from thermald_rl.linux import timeout
 
 INTEL_MHZ = [5000] * 4 + [5200] * 2 + [5000] * 2 + [5200] * 2 + [5000] * 2 + [3900] * 8
 # The CPUs, the range in kHz, and the number of steps where they are known.
@@ -25,14 +32,27 @@ POLICIES = {
 }
 
 
+def unpack(path, folder):
+    with tarfile.open(path) as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)
+        archive.extractall(folder)
+    return folder
+
+
+def recapture(cli, root, folder):
+    archive = folder.with_suffix(".tar.gz")
+    assert cli("probe", "--root", root, "--capture", archive)[0] == 0
+    return unpack(archive, folder)
+
+
 @pytest.fixture
 def capture(data_dir, tmp_path, probe, cli):
     def run(name):
-        with tarfile.open(data_dir / "sysfs" / f"{name}.tar.gz") as archive:
-            archive.extraction_filter = getattr(tarfile, "tar_filter", None)
-            archive.extractall(tmp_path)
+        unpack(data_dir / "sysfs" / f"{name}.tar.gz", tmp_path)
         assert cli("probe", "--root", tmp_path / name)[0] == 0
-        return probe(tmp_path / name)
+        found = probe(tmp_path / name)
+        assert probe(recapture(cli, tmp_path / name, tmp_path / "again")) == found
+        return found
 
     return run
 
@@ -77,3 +97,94 @@ def test_inconsistent_input_is_survived_and_wifi_does_not_control(capture):
     assert controlling == [12.376, 55.0, 55.0]
     assert len({s["name"] for s in found["sensors"]}) == len(found["sensors"]) == 16
     assert followed(found) == ["package-0"]
+
+
+@pytest.fixture
+def whole_board(board):
+    put(board.root / "sys/firmware/devicetree/base", model="Pine64 RockPro64")
+    put(board.root / "proc", stat="cpu  1 0 0 9 0 0 0\ncpu0 1 0 0 9 0 0 0\nbtime 1766500000")
+    (board.cpu / "cpu4/cpufreq").symlink_to("../cpufreq/policy4")
+    board.gpu = board.devfreq("ff9a0000.gpu")
+    board.cooling(2, "pwm-fan", 2)
+    board.zone(2, "board-thermal", trips=[("active", 55, 2)])
+    fan = board.hwmon(0, "pwmfan", "platform/pwm-fan", pwm1=100, fan1_input=2100)
+    (put(fan / "device/of_node") / "cooling-levels").write_bytes(b"\0\0\0\0\0\0\0\x64\0\0\0\xff")
+    board.ina3221(1, "VDD_IN", "VDD_CPU_GPU_CV")
+    board.hwmon(2, "ina231", "i2c-0/0-0045", power1_input=500000)
+    board.rapl("intel-rapl:0", "package-0")
+    iio = board.root / "sys/bus/i2c/drivers/ina3221x/6-0040/iio:device0"
+    put(iio, rail_name_0="POM_5V_CPU", in_power0_input=950)
+    return board
+
+
+def test_a_capture_stands_alone_and_gives_the_same_answers(whole_board, cli, probe, tmp_path):
+    found, before = probe(whole_board.root), snapshot(whole_board.root)
+    copy = recapture(cli, whole_board.root, tmp_path / "copy")
+    assert snapshot(whole_board.root) == before
+    shutil.rmtree(whole_board.root)
+    assert probe(copy) == found
+    assert found["fans"] and found["accelerators"] and len(found["rails"]) == 5
+
+
+def test_a_capture_holds_every_file_that_the_daemon_reads(whole_board, cli, tmp_path, monkeypatch):
+    copy = recapture(cli, whole_board.root, tmp_path / "copy")
+    opened, real_open = set(), os.open
+
+    def spy(path, *more, **named):
+        descriptor = real_open(path, *more, **named)
+        opened.add(os.path.relpath(path, whole_board.root))
+        return descriptor
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", spy)
+        cli("probe", "--root", whole_board.root)
+    read = {name for name in opened if not name.startswith("..")}
+    assert len(read) > 40 and not {name for name in read if not (copy / name).exists()}
+
+
+def test_a_capture_tells_nothing_of_its_owner(board, cli, tmp_path):
+    put(board.root / "sys/firmware/devicetree/base", **{"serial-number": "SECRET"})
+    put(board.root / "sys/class/dmi/id", product_name="Laptop", product_serial="SECRET")
+    put(board.root / "proc/412", comm="auto-cpufreq")
+    put(board.root / "proc/sys/kernel", hostname="SECRET")
+    put(board.root / "proc", stat="cpu0 1 0 0 9\nbtime SECRET")
+    pad = board.hwmon(0, "hid_SECRET_battery", "usb1/ps-battery-a4:ae:12:5e:c7:e7", temp1_input=1)
+    put(pad / "device", name="SECRET", serial="SECRET", address="a4:ae:12:5e:c7:e7")
+    (board.sensor / "policy").unlink()
+    (board.sensor / "policy").symlink_to(put(tmp_path, outside="SECRET") / "outside")
+    recapture(cli, board.root, tmp_path / "copy")
+    everything = gzip.decompress((tmp_path / "copy.tar.gz").read_bytes())
+    for private in ("SECRET", "a4:ae", "auto-cpufreq", str(tmp_path)):
+        assert private.encode() not in everything
+    assert b"Laptop" in everything and b"temp1_input" in everything
+
+
+def test_a_capture_survives_a_hung_file_and_wakes_nothing(whole_board, cli, tmp_path, monkeypatch):
+    put(whole_board.gpu / "device/power", runtime_status="suspended")
+    put(whole_board.gpu / "device", load=500)
+    card = whole_board.hwmon(3, "amdgpu", "pci0/card", temp1_input=40000, power1_input=9000000)
+    put(card / "device/power", runtime_status="suspended")
+    whole_board.hwmon(4, "drivetemp", temp1_input=35000)
+    opened, real_open, released = [], os.open, threading.Event()
+
+    def spy(path, *more, **named):
+        opened.append(str(path))
+        if str(path).endswith("root/sys/class/thermal/thermal_zone2/temp"):
+            released.wait()
+        return real_open(path, *more, **named)
+
+    monkeypatch.setattr(os, "open", spy)
+    monkeypatch.setattr(timeout, "HUNG_S", 1)
+    try:
+        copy = recapture(cli, whole_board.root, tmp_path / "copy")
+    finally:
+        released.set()
+    temps = [(copy / f"sys/class/thermal/thermal_zone{n}/temp").read_text() for n in (0, 2)]
+    assert temps == ["50000\n", ""]
+    waking = ("/cur_freq", "/load", "temp1_input", "hwmon3/power1_input")
+    assert not [path for path in opened if path.endswith(waking)]
+
+
+def test_a_capture_that_cannot_be_written_says_so(board, cli, tmp_path):
+    status, _, err = cli("probe", "--root", board.root, "--capture", tmp_path / "no/such.tar.gz")
+    assert status == 2 and "cannot write" in err

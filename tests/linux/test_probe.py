@@ -1,5 +1,6 @@
 """What is chosen on boards whose names and trips are published."""
 
+import json
 import os
 
 import pytest
@@ -124,7 +125,8 @@ def test_rapl_is_not_counted_twice(tree, probe):
         ([("passive", 60, 1), ("passive", 85, 0)], {}, 75),
         ([("passive", -274), ("passive", -32768), ("critical", 256)], {}, 75),  # unset
         ([("passive", 85, 0), ("passive", 60, 0)], {}, 58),  # out of order
-        ([("passive", 60), ("passive", 72)], {"policy": "power_allocator"}, 70),
+        ([("passive", 60), ("passive", 72, 0)], {"policy": "power_allocator"}, 70),
+        ([("passive", 60), ("passive", 70), ("critical", 110)], {}, 75),  # no cooling map
         ([("passive", 60, 0)], {"mode": "disabled"}, 75),
     ],
 )
@@ -151,6 +153,60 @@ def test_the_configuration_overrides_the_choice(board, probe, cli, tmp_path):
     config.write_text("sensors:\n  gpu-termal: {controls: true}\n")
     status, _, err = cli("probe", "--root", board.root, "--config", config)
     assert status == 2 and "Did you mean 'gpu-thermal'?" in err
+
+
+@pytest.mark.parametrize(
+    ("key", "mistake", "meant"),
+    [("fans", "pwnfan", "pwmfan"), ("accelerators", "ff9a000.gpu", "ff9a0000.gpu")],
+)
+def test_a_mistyped_device_is_named(board, cli, tmp_path, key, mistake, meant):
+    board.hwmon(0, "pwmfan", pwm1=0)
+    board.devfreq("ff9a0000.gpu")
+    config = tmp_path / "config.yaml"
+    config.write_text(f"{key}: {{{mistake}: {{}}}}\n")
+    for command in ("probe", "check-config"):
+        status, _, err = cli(command, "--root", board.root, "--config", config)
+        assert status == 2 and f"Did you mean {meant!r}?" in err
+
+
+def test_each_sensor_shows_its_own_limit(board, probe, cli, tmp_path):
+    board.zone(2, "bigcpu-reg-thermal", 33000, [("passive", 50, 1), ("critical", 90)])
+    limits = {"bigcpu-reg-thermal": 48, "cpu-thermal": 68}
+    found = probe(board.root)
+    assert {s["name"]: s["limit_c"] for s in found["sensors"] if s["controls"]} == limits
+    config = tmp_path / "config.yaml"
+    config.write_text("policies: {4: {floor_khz: 600000}}\n")
+    checked = json.loads(cli("check-config", config, "--root", board.root, "--json")[1])
+    assert checked["limits_c"] == limits
+    assert checked["settings"]["policies"] == {"4": {"floor_khz": 600000, "ceiling_khz": None}}
+    assert "bigcpu-reg-thermal: 48 °C" in cli("check-config", config, "--root", board.root)[1]
+
+
+def test_fans_accelerators_and_the_budgets_rail_are_shown(board, probe, cli):
+    board.devfreq("ff9a0000.gpu")
+    board.devfreq("dmc")
+    board.cooling(2, "pwm-fan", 3)
+    board.zone(2, "board-thermal", trips=[("active", 55, 2)])
+    board.hwmon(0, "pwmfan", pwm1=100, fan1_input=2100)
+    board.hwmon(1, "nct6775", pwm1=80, pwm1_enable=5)
+    board.ina3221(2, "VDD_IN", "VDD_CPU_GPU_CV")
+    found = probe(board.root)
+    assert {f["name"]: f["used"] for f in found["fans"]} == {"pwmfan": True, "nct6775": False}
+    assert [(a["name"], a["max_khz"]) for a in found["accelerators"]] == [("ff9a0000.gpu", 800000)]
+    assert found["power_limit_rails"] == ["VDD_IN"]
+    out = cli("probe", "--root", board.root)[1]
+    for words in ("200-800", "2100", "nct6775 is not used", "it would bound VDD_IN"):
+        assert words in out
+
+
+def test_the_pis_deprecated_file_is_read_only_on_request(board, probe, tmp_path):
+    put(board.root / "sys/devices/platform/soc/soc:firmware", get_throttled="50004")
+    assert probe(board.root)["throttled_by"] is None
+    config = tmp_path / "config.yaml"
+    config.write_text("read_get_throttled: true\n")
+    assert probe(board.root, "--config", config)["throttled_by"] == "firmware"
+    board.hwmon(0, "rpi_volt", in0_lcrit_alarm=1)
+    assert probe(board.root)["throttled_by"] == "undervoltage"
 
 
 def test_other_managers_are_named(board, cli):

@@ -1,5 +1,6 @@
 """Plain-file trees, written by hand from the kernel's documentation and device trees."""
 
+import math
 import os
 import shutil
 
@@ -69,6 +70,29 @@ class Tree:
         folder = self.root / "sys/class/powercap" / entry
         return put(folder, name=name, energy_uj=energy_uj, max_energy_range_uj=262143328850)
 
+    def ina3221(self, number, *labels):
+        """Each channel gives 1 W."""
+        chip = self.hwmon(number, "ina3221", f"i2c-1/1-004{number}")
+        for n, label in enumerate(labels, 1):
+            put(chip, **{f"in{n}_label": label, f"in{n}_input": 5000, f"curr{n}_input": 200})
+
+    def devfreq(self, name, steps_mhz=(200, 400, 800)):
+        """Linked as the kernel links it. The device's node is named by the last part of `name`."""
+        device = self.root / "sys/devices/platform" / name
+        put(device / "of_node", name=name.rpartition(".")[2])
+        put(device / "power", runtime_status="active")
+        hertz = [mhz * 1_000_000 for mhz in steps_mhz]
+        folder = put(
+            device / "devfreq" / name,
+            available_frequencies=" ".join(map(str, hertz)),
+            min_freq=hertz[0],
+            max_freq=hertz[-1],
+            cur_freq=hertz[0],
+        )
+        (folder / "device").symlink_to("../..")
+        (put(self.root / "sys/class/devfreq") / name).symlink_to(folder)
+        return folder
+
     def rk3399(self):
         self.little = self.policy((0, 1, 2, 3), LITTLE_KHZ, 381)
         self.big = self.policy((4, 5), BIG_KHZ, 1024)
@@ -122,17 +146,22 @@ class Driver:
     def __init__(self, source, actuator):
         self.source, self.actuator = source, actuator
         self.now_s = 0.0
+        self._files = None
         self.between = lambda: None
 
     def step(self, big_khz=BIG_KHZ[-1], little_khz=LITTLE_KHZ[-1], times=1, gap=False):
         for _ in range(times):
             self.now_s += 0.25
             self.between()
-            sample = self.actuator.observe(self.source.read(self.now_s, gap))
-            wanted = {0: little_khz, 4: big_khz}
-            caps = {
-                p.cpu: min(wanted[p.cpu], sample.ceiling_khz.get(p.cpu, wanted[p.cpu]))
+            sample = self.source.read(self.now_s, gap)
+            if self.source.files is not self._files:
+                self._files = self.source.files
+                self.actuator.follow(self._files)
+            sample = self.actuator.observe(sample)
+            wanted = {"cpu0": little_khz, "cpu4": big_khz}
+            states = {
+                p.name: p.state_for(min(wanted[p.name], sample.ceiling.get(p.name, math.inf)))
                 for p in self.source.machine.policies
             }
-            self.actuator.apply(Decision(self.now_s, caps, {}, 0.25))
+            self.actuator.apply(Decision(self.now_s, states, {}, 0.25))
         return sample

@@ -2,14 +2,16 @@
 
 import argparse
 import json
-from contextlib import closing
+from collections.abc import Mapping
 from pathlib import Path
-
-import msgspec
+from typing import Any
 
 from thermald_rl import config
-from thermald_rl.control.limits import DEFAULT_LIMIT_C, choose_limit_c
-from thermald_rl.linux.source import Source
+from thermald_rl.control.limits import DEFAULT_LIMIT_C, limits_c
+from thermald_rl.linux.inventory import Inventory
+from thermald_rl.linux.timeout import supervise
+from thermald_rl.records import Machine
+from thermald_rl.settings import Settings
 from thermald_rl.text import printable
 
 
@@ -24,19 +26,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     path = args.file or args.config or config.DEFAULT_PATH
     settings = config.load(path)
-    limit_c = settings.limit_c
     if settings.power.model is not None:
         from thermald_rl.model_file import load_forecaster
 
         load_forecaster(settings.power.model)
+    limit_c, by_sensor = settings.limit_c, {}
     if args.root is not None:
-        with closing(Source(args.root, settings)) as source:
-            limit_c = choose_limit_c(source.machine, settings)
+        by_sensor = limits_c(supervise(lambda: _machine(args.root, settings)), settings)
+        limit_c = max(by_sensor.values(), default=limit_c or DEFAULT_LIMIT_C)
     if args.json:
-        print(json.dumps({"limit_c": limit_c, "settings": msgspec.to_builtins(settings)}))
+        print(json.dumps({"limit_c": limit_c, "limits_c": by_sensor, "settings": _plain(settings)}))
         return 0
     limit = f"{limit_c:g} °C" if limit_c else f"{DEFAULT_LIMIT_C:g} °C, or under the kernel's trips"
     print(f"{printable(path)} is valid. The limit is {limit}.")
+    for name, own_c in by_sensor.items():
+        print(f"  {name}: {own_c:g} °C")
     if args.root is None:
         print("Add '--root /' to check its sensors, CPUs and limit against this board.")
     return 0
+
+
+def _machine(root: Path, settings: Settings) -> Machine:
+    inventory = Inventory(root, settings)
+    inventory.require_configured()
+    return inventory.machine()
+
+
+def _plain(value: Any) -> Any:
+    """Settings as dictionaries: `json` would write a named tuple as a list."""
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return value

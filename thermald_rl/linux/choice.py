@@ -35,16 +35,17 @@ def controlling(
 
 
 def _cpu_sensors(files: Sequence[TemperatureFile]) -> list[TemperatureFile]:
-    """The zones that slow CPUs, and the best guess at the die: those may be on the case alone."""
+    """Every zone that slows CPUs. As those may all be off the die, the best guess joins them."""
     # ACPI binds the processors to zones that are far from them, and often read a constant.
     bound = [file for file in files if file.slows_cpus and file.kind != ACPI_ZONE]
     unclaimed = [file for file in files if not naming.OTHER_PART.search(file.name)]
     zones = [file for file in unclaimed if file.label is None]
     guesses = (
         _named_for_cpus(files),
+        [file for file in unclaimed if naming.SOC.search(file.kind)],
         [file for file in unclaimed if file in bound],
         [file for file in unclaimed if naming.CPU.search(file.label or "")],
-        [f for f in unclaimed if naming.SOC.search(f.kind) or naming.SOC.search(f.label or "")],
+        [file for file in unclaimed if naming.SOC.search(file.label or "")],
         [file for file in unclaimed if file.kind == ACPI_ZONE],
         zones if len(zones) == 1 else [],
         unclaimed if len(unclaimed) == 1 else [],

@@ -4,13 +4,14 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from thermald_rl.linux.files import NameTag, numbered, read_name, unique_name
+from thermald_rl.linux.files import NameTag, numbered, read_name, read_text, unique_name
 from thermald_rl.linux.meters import PowerFile
 from thermald_rl.linux.thermal import TemperatureFile
 
 HWMON_DIR = "sys/class/hwmon"
 INA3221_CHANNELS = (1, 2, 3)  # the higher numbers are shunt voltages and sums
 MICRO = 1e-6
+GRAPHICS_CARDS = ("amdgpu", "radeon", "nouveau", "i915", "xe")
 
 
 class Chip(NamedTuple):
@@ -35,6 +36,14 @@ def find_chips(root: Path) -> list[Chip]:
         name = unique_name(f"{kind}@{address[-1]}" if address else kind or "hwmon", chips)
         chips[name] = Chip(name, folder, (folder / "name", kind))
     return list(chips.values())
+
+
+def would_wake(folder: Path) -> bool:
+    """Whether reading this chip's values could spin a disk up, or wake a graphics card."""
+    kind = read_name(folder / "name")
+    if kind in GRAPHICS_CARDS:
+        return read_text(folder / "device/power/runtime_status") == "suspended"
+    return kind == "drivetemp"
 
 
 def _device(folder: Path) -> str:

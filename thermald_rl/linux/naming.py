@@ -7,7 +7,8 @@ from thermald_rl.records import Device
 
 _BIG = r"(?<![a-z])big|(?<![a-z])a(15|17|57|7[2-8])(?![0-9])"
 _LITTLE = r"little|(?<![a-z])lit(?![a-z])|(?<![a-z])a(7|35|53|55)(?![0-9])"
-CPU = re.compile(rf"cpu|cluster|^core|x86_pkg_temp|vdd_arm|{_BIG}|{_LITTLE}", re.IGNORECASE)
+_MPU = r"(?<![a-z])mpu[0-9]?(?![a-z0-9])"  # TI's word for the application processor
+CPU = re.compile(rf"cpu|cluster|^core|x86_pkg_temp|vdd_arm|{_MPU}|{_BIG}|{_LITTLE}", re.IGNORECASE)
 SOC = re.compile(r"^(soc|package|tj|bcm[0-9]+|imx|sun[0-9x]+i|armada|exynos)", re.IGNORECASE)
 _ACCELERATORS = {
     "gpu": re.compile(r"gpu|mali|g3d", re.IGNORECASE),
@@ -16,7 +17,7 @@ _ACCELERATORS = {
 OTHER_PART = re.compile(
     r"gpu|(?<!i)npu|mali|g3d|radeon|nouveau|i915"
     r"|ddr|mem|dimm|jc42|spd5118|nvme|drive"
-    r"|pmic|bat|charg|usb|psy|adc|rtc|ds323"
+    r"|pmic|^pm[a-z]?[0-9]{3}|bat|charg|usb|conn|psy|adc|rtc|ds323"
     r"|wifi|wlan|phy|modem|ath1|mt7[69]|eth|mdio|sfp|i350|ixgbe|mlx|bnxt|r8169"
     r"|skin|ambient|fan|int3400|pch",
     re.IGNORECASE,

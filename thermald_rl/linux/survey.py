@@ -1,19 +1,16 @@
 """Everything about a board, read once: the answer of `probe`."""
 
 import time
-from collections.abc import Hashable
 from typing import Any
 
-from thermald_rl.linux.cooling import CoolingDevice, find_cooling
-from thermald_rl.linux.files import read_int
+from thermald_rl.linux import hwmon
+from thermald_rl.linux.cpufreq import PolicyFiles
 from thermald_rl.linux.firmware import Firmware
 from thermald_rl.linux.inventory import Inventory
-from thermald_rl.linux.limitfile import LimitFile
 from thermald_rl.linux.managers import other_managers
-from thermald_rl.linux.sampler import Job, Sampler
 from thermald_rl.linux.source import Source
 from thermald_rl.linux.thermal import Thermometer
-from thermald_rl.records import Policy
+from thermald_rl.records import EMPTY, Machine
 
 ENERGY_WINDOW_S = 0.1  # an energy counter must be read twice
 
@@ -21,58 +18,64 @@ ENERGY_WINDOW_S = 0.1  # an energy counter must be read twice
 def survey(source: Source) -> dict[str, Any]:
     inventory = source.inventory
     machine = inventory.machine()
-    values = _read_all(inventory)
-    cooling = find_cooling(inventory.root)
+    found = Machine(tuple(files.device for files in inventory.devices.values()))
+    first_cpus = {policy.name: policy.cpus[0] for policy in machine.policies}
+    celsius, watts = _read_temperatures(inventory), _read_rails(inventory)
+    firmware = Firmware(inventory.root, inventory.chips, inventory.settings.read_get_throttled)
+
+    def only_policy(devices: tuple[str, ...]) -> int | None:
+        return first_cpus.get(devices[0]) if len(devices) == 1 < len(first_cpus) else None
+
     return {
         "board": inventory.model or None,
-        "policies": [_policy(inventory, policy, cooling) for policy in machine.policies],
+        "policies": [_policy(files) for files in inventory.policies.values()],
+        "accelerators": [inventory.devices[d.name].describe() for d in found.accelerators],
+        "fans": [inventory.devices[d.name].describe() for d in found.fans],
         "sensors": [
-            {**sensor._asdict(), "celsius": values.get(("sensor", sensor.name))}
-            for sensor in machine.sensors
+            {
+                **s._asdict(),
+                "policy": first_cpus.get(s.device or ""),
+                "celsius": celsius.get(s.name),
+            }
+            for s in machine.sensors
         ],
         "rails": [
-            {**rail._asdict(), "watts": values.get(("rail", rail.name))} for rail in machine.rails
+            {**rail._asdict(), "policy": only_policy(rail.devices), "watts": watts.get(rail.name)}
+            for rail in machine.rails
         ],
+        "power_limit_rails": [rail.name for rail in machine.rails if rail.input],
         "counters": source.counter_names,
-        "throttled_by": values.get("firmware"),
+        "throttled_by": firmware(time.monotonic()),
         "other_managers": other_managers(inventory.root),
         "notes": list(source.notes),
     }
 
 
-def _policy(inventory: Inventory, policy: Policy, cooling: list[CoolingDevice]) -> dict[str, Any]:
-    entry = inventory.policies[policy.cpu]
-    limit = LimitFile(inventory.root, entry, cooling)
+def _policy(files: PolicyFiles) -> dict[str, Any]:
+    limit = files.control()
+    cap_khz = limit.read(time.monotonic(), EMPTY)
     return {
-        "cpus": policy.cpus,
-        "min_khz": policy.steps_khz[0],
-        "max_khz": policy.steps_khz[-1],
-        "steps_khz": policy.steps_khz,
-        "has_table": entry.has_table,
-        "capacity": round(policy.capacity),
-        "freq_khz": read_int(entry.path / "scaling_cur_freq"),
-        "cap_khz": limit.khz,
-        "clamped": limit.clamped,
-        "driver": entry.driver or None,
-        "governor": entry.governor or None,
+        **files.describe(),
+        "cap_khz": cap_khz,
+        "clamped": cap_khz is not None and limit.is_clamped(None),
+        "driver": files.driver or None,
+        "governor": files.governor or None,
     }
 
 
-def _read_all(inventory: Inventory) -> dict[Hashable, Any]:
-    jobs: dict[Hashable, Job] = {
-        ("sensor", name): Thermometer(file)
+def _read_temperatures(inventory: Inventory) -> dict[str, float | None]:
+    return {
+        name: Thermometer(file)(time.monotonic())
         for name, file in inventory.temperatures.items()
-        if file.kind != "drivetemp"  # asking could spin the disk up
+        if not hwmon.would_wake(file.path.parent)
     }
-    jobs.update((("rail", name), file.open()) for name, file in inventory.rails.items())
-    jobs["firmware"] = Firmware(inventory.root, inventory.chips)
-    sampler = Sampler()
-    try:
-        sampler.assign(jobs)
-        values = sampler.read(time.monotonic())
-        if len(values) < len(jobs) or any(f.wraps_at is not None for f in inventory.rails.values()):
-            time.sleep(ENERGY_WINDOW_S)
-            values.update(sampler.read(time.monotonic()))
-        return values
-    finally:
-        sampler.close()
+
+
+def _read_rails(inventory: Inventory) -> dict[str, float | None]:
+    files = [f for f in inventory.rails.values() if not hwmon.would_wake(f.paths[0].parent)]
+    meters = {file.name: file.open() for file in files}
+    if counters := [meters[file.name] for file in files if file.wraps_at is not None]:
+        for counter in counters:
+            counter(time.monotonic())
+        time.sleep(ENERGY_WINDOW_S)
+    return {name: meter(time.monotonic()) for name, meter in meters.items()}
