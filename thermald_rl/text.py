@@ -19,6 +19,8 @@ PathLike = str | os.PathLike[str]
 
 STDIN = "-"
 MAX_LINE_CHARS = 1 << 18  # 4096 columns of 64 characters
+MAX_GZIP_RATIO = 300  # logs reach about 100, and gzip at most 1030
+_GZIP_GRACE_BYTES = 1 << 20
 _BLOCK_BYTES = 1 << 16
 _SNIFF_BYTES = 64  # enough to tell UTF-16 without a mark from binary data
 _GZIP = b"\x1f\x8b"
@@ -90,7 +92,7 @@ def read_pieces(path: PathLike, max_bytes: int | None = None) -> Iterator[str]:
     name = printable(path)
     head, blocks = peek(_blocks(path), b"")
     if head.startswith(_GZIP):
-        head, blocks = peek(_gunzip(blocks, name), b"")
+        head, blocks = peek(_gunzip(blocks, name, bounded=max_bytes is not None), b"")
     decoder = io.IncrementalNewlineDecoder(_decoder(head, name), translate=True)
     size = 0
     for block in blocks:
@@ -119,19 +121,31 @@ def peek(blocks: Iterator[AnyStr], head: AnyStr) -> tuple[AnyStr, Iterator[AnySt
     return head[:_SNIFF_BYTES], chain([head], blocks)
 
 
-def _gunzip(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+def _gunzip(blocks: Iterator[bytes], name: str, *, bounded: bool) -> Iterator[bytes]:
+    """Unless the caller bounds the size, a bomb is refused before any of its block is handed on."""
     member = zlib.decompressobj(wbits=31)
+    allowed_bytes = _GZIP_GRACE_BYTES
     for packed in blocks:
+        allowed_bytes = min(allowed_bytes, _GZIP_GRACE_BYTES) + MAX_GZIP_RATIO * len(packed)
+        unpacked = []
         while packed:
             if member.eof:
                 if not (packed := packed.lstrip(b"\0")):
                     break
                 member = zlib.decompressobj(wbits=31)
             try:
-                yield member.decompress(packed, _BLOCK_BYTES)
+                unpacked.append(member.decompress(packed, _BLOCK_BYTES))
             except zlib.error:
                 raise InputError(f"{name}: the gzip data is damaged. Copy it again.") from None
             packed = member.unused_data if member.eof else member.unconsumed_tail
+            if bounded:
+                yield unpacked.pop()
+            elif (allowed_bytes := allowed_bytes - len(unpacked[-1])) < 0:
+                raise InputError(
+                    f"{name}: the gzip data unpacks to over {MAX_GZIP_RATIO} times its size, "
+                    "which is the limit. If it is the right file, unpack it first."
+                )
+        yield from unpacked
     yield member.flush()
     if not member.eof:
         raise CutShort(f"{name}: the gzip data ends early. Copy it again.")

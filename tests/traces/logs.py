@@ -107,7 +107,47 @@ frequency(48)=1000212864
 throttled=0x20002
 """
 
+JTOP = """\
+time,uptime,CPU1,CPU2,RAM,GPU,Fan pwmfan0,Temp CPU,Temp GPU,Power TOT,jetson_clocks,nvp model
+2025-01-09 08:00:00.5,0:10:00.5,1,OFF,0.25,0.5,20.0,44.5,-256,4100,OFF,25W
+2025-01-09 08:00:01.5,0:10:01.5,80,60,0.25,99.5,100.0,52.5,55.5,9900,OFF,25W
+"""
+
+SENSORS = "".join(
+    f"""\
+Thu Jan  9 08:00:0{second} UTC 2025
+nct6798-isa-0290
+Adapter: ISA adapter
+in0:                      {volts}  (min =  +0.00 V, max =  +1.74 V)
+fan2:                     {rpm} RPM  (min =    0 RPM)
+CPUTIN:                   +99.0°C  (high = +80.0°C, hyst = +75.0°C)  ALARM  sensor = thermistor
+AUXTIN0:                      N/A
+intrusion0:               ALARM
+
+nvme-pci-0100
+Adapter: PCI adapter
+Composite:    +38.9°C  (low  = -273.1°C, high = +81.8°C)
+                       (crit = +84.8°C)
+
+coretemp-isa-0000
+Adapter: ISA adapter
+Package id 0:  +{package}°C  (high = +84.0°C, crit = +100.0°C)
+Core 0:        +41.0°C  (high = +84.0°C, crit = +100.0°C)
+
+"""
+    for second, volts, rpm, package in ((0, "880.00 mV", 640, 43.0), (5, "1.21 V", 1710, 77.0))
+)
+
+DATED_VALUES = """\
+Thu  9 Jan 23:59:55 GMT 2025 48312
+Fri 10 Jan 00:00:00 GMT 2025 51540
+Fri 10 Jan 00:00:05 GMT 2025 50464
+"""
+
 ALL = {
+    "jtop": JTOP,
+    "sensors": SENSORS,
+    "dated values": DATED_VALUES,
     "thermald-rl trace": NATIVE,
     "delimited table": TABLE,
     "tegrastats": TEGRASTATS,

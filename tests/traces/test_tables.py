@@ -194,6 +194,8 @@ def test_refusals_name_the_file_and_the_cause(read, content, cause):
         ("time_s,temp_c.cpu\n", "{},50\n"),
         ("time,temp\n", "{},50\n"),
         ("", "temp=50.0'C\n"),
+        ("", "17000{:05} 50.5\n"),
+        ("", "k10temp-pci-00c3\nTctl: +50.0°C\n"),
         ("", "{}.000100000,5,,cycles,1,100\n"),
         ("", "RAM 1/9MB CPU [3%@102] CPU@40C\n"),
         ("", "Core CPU Busy% PkgTmp\n- - 1.00 50\n0 0 1.00 50\n"),

@@ -22,6 +22,7 @@ class Account:
     rows: int = 0
     duration_s: float = 0.0  # without the gaps
     gaps: int = 0
+    last_row_line: int = 0  # how far into the file rows have been found
     origin_s: float = 0.0  # what was taken off the file's stamps
     notes: list[str] = field(default_factory=list)
     skipped: dict[str, tuple[int, int]] = field(default_factory=dict)  # -> count, first line

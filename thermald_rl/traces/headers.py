@@ -29,7 +29,8 @@ _MARKS = {
 }
 _NOT_A_READING = _set(
     "limit max min target setpoint trip crit critical threshold cap ratio delta predicted "
-    "pred forecast estimate leak dyn periph state status mode governor distance pl tdp tjmax"
+    "pred forecast estimate leak dyn periph state status mode governor distance pl tdp tjmax "
+    "model nvp nvpmodel profile preset budget"
 )
 _NOT_THE_CPU = _set(
     "gpu gr mem memory ram swap disk emc ddr dram sdram npu vpu fan net io h v bus uncore gfx "
@@ -148,7 +149,7 @@ def without_clashes(columns: Sequence[Column]) -> list[Column]:
     taken: set[str] = set()
     settled = []
     for index, column in enumerate(columns):
-        if column.role in taken and column.kind in ("temp_c", "power_w"):
+        if column.role in taken and column.kind in ("temp_c", "power_w", "rpm"):
             column = column._replace(role=f"{column.role}_{index + 1}")
         settled.append(Column(column.source) if column.role in taken else column)
         taken.update(filter(None, [column.role]))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from thermald_rl.records import Device, Machine, Rail, Sensor, accelerator, cpu_policy, fan
-from thermald_rl.traces.table import Column, Table
+from thermald_rl.traces.table import NO_READING, Column, Table
 
 # A recording shows its frequencies only as it goes, so a stream's steps span every processor.
 ASSUMED_STEPS_KHZ = (*range(200_000, 3_000_000, 100_000), *range(3_000_000, 6_000_001, 200_000))
@@ -21,11 +21,14 @@ _NOT_CPU_SENSOR = re.compile(
 )
 # As the daemon chooses: the CPUs' own sensors, and failing those the chip's.
 _CPU_SENSORS = (
+    re.compile(r"^(k10temp|zenpower)_tdie"),  # beside it, Tctl has an offset for the fans
+    re.compile(r"^(coretemp|k8temp|k10temp|zenpower)"),
     re.compile(
-        r"cpu|core|cluster|package|pkg|tctl|tdie|tccd|k10|^temp\d+$"
+        r"cpu|core|cluster|package|pkg|tctl|tdie|tccd|k10|^temp[\d_]+$"
         rf"|{_LITTLE.pattern}|{_BIG.pattern}"
     ),
     re.compile(r"soc|^tj"),
+    re.compile(r"^acpitz"),
 )
 # From the best rail to follow. Within a rank, rails are taken not to overlap.
 _CPU_RAILS = (
@@ -44,7 +47,8 @@ def infer_machine(table: Table) -> Machine:
     fans = map(fan, dict.fromkeys(keys.get("pwm", []) + keys.get("rpm", [])))
     machine = Machine((*_policies(keys, table), *_accelerators(keys), *fans))
     sensors, rails = keys.get("temp_c", []), keys.get("power_w", [])
-    controlling, followed = _controlling(sensors), _followed(rails)
+    working = [c.key for c in table.columns if c.kind == "temp_c" and c.remark != NO_READING]
+    controlling, followed = _controlling(working) or _controlling(sensors), _followed(rails)
     inputs = [name for name in rails if _INPUT_RAIL.fullmatch(name.lower())][:1]
     return machine._replace(
         sensors=tuple(_sensor(name, name in controlling, machine) for name in sensors),

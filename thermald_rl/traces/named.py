@@ -28,6 +28,7 @@ def from_records(
     cells = 0
     for record in islice(records, HEAD_ROWS):
         head.append(record)
+        account.last_row_line = record[0]
         names.update(dict.fromkeys(record[1]))
         check_width(len(names))
         if (cells := cells + len(record[1])) > HEAD_CELLS:

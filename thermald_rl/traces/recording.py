@@ -17,10 +17,10 @@ from thermald_rl.traces.mapping import apply_mapping
 from thermald_rl.traces.samples import SampleReader
 from thermald_rl.traces.survey import survey
 from thermald_rl.traces.table import MAX_PARTS, TIME, Cell, Line, Table
-from thermald_rl.traces.units import KINDS
 
 _HEAD_LINES = 2000  # turbostat's preamble has several lines for each CPU
 _HEAD_CHARS = 1 << 20
+MAX_LINES_WITHOUT_ROW = 100_000
 MAX_LOADED_ROWS = 2_000_000
 _TERMINAL_CODES = re.compile(r"\x1b[\[(][0-9;?]{0,32}[A-Za-z]|\0+")
 _TYPOGRAPHY = str.maketrans("\xa0\u202f０１２３４５６７８９．", "  0123456789.", "\u200b")
@@ -59,7 +59,7 @@ def open_recording(
     with _naming(path):
         table = _import(_lines(read_lines(path, pieces), account), account)
         table = table._replace(columns=apply_mapping(table.columns, mapping))
-        table = survey(table)
+        table = survey(table, account, needs_clock=period_s is None)
         account.columns = table.columns
         account.machine = table.machine or infer_machine(table)
         _check(table, account, period_s)
@@ -100,7 +100,8 @@ def _rows(reader: SampleReader, account: Account) -> Iterator[tuple[Sample, Sequ
     with _naming(account.path):
         yield from reader
         if not account.rows:
-            raise InputError("none of its rows holds a time and a reading. Check the columns.")
+            skipped = printable("; ".join(account.skipped), 300)
+            raise InputError(f"none of its rows holds a time and a reading. Skipped: {skipped}.")
 
 
 def _lines(texts: Iterator[str], account: Account) -> Iterator[Line]:
@@ -108,6 +109,11 @@ def _lines(texts: Iterator[str], account: Account) -> Iterator[Line]:
     number = 0
     try:
         for number, text in enumerate(texts, 1):
+            if number > account.last_row_line + MAX_LINES_WITHOUT_ROW:
+                raise InputError(
+                    f"the {MAX_LINES_WITHOUT_ROW} lines after line {account.last_row_line} hold no "
+                    "readings, which is the limit. If it is the right file, delete them."
+                )
             if "\x1b" in text or "\0" in text:
                 text = _TERMINAL_CODES.sub("", text)
             if not text.isascii():
@@ -139,13 +145,6 @@ def _import(lines: Iterator[Line], account: Account) -> Table:
 
 def _check(table: Table, account: Account, period_s: float | None) -> None:
     kinds = {column.kind for column in table.columns}
-    if not table.strict and not kinds & (KINDS.keys() - {TIME}):
-        sources = [column.source for column in table.columns]
-        example = printable(sources[-1], 40) if sources else "1"
-        raise InputError(
-            f"no column is known as a reading ({printable(', '.join(sources), 200)}). "
-            f"Say what they hold, as in --map '{example}=temp_c.cpu'."
-        )
     devices, sensors, rails, _ = account.machine
     if max(len(devices), len(sensors), len(rails)) > MAX_PARTS:
         raise InputError(f"it has over {MAX_PARTS} devices, sensors or rails. Keep fewer columns.")

@@ -20,6 +20,7 @@ _OVERRIDERS: dict[str, Overrider] = {name: name for name in get_args(Overrider)}
 _UNDERVOLTAGE_BIT = 0x1  # of the Raspberry Pi's firmware, for the present moment
 _THROTTLING_BITS = 0xE  # frequency capped, throttled, soft temperature limit
 _UNIX_TIME_S = 1e9
+_NEAR_ZERO_C = 5.0
 
 
 class _Slot(NamedTuple):
@@ -57,6 +58,7 @@ class SampleReader:
             elif column.kind in KINDS:
                 self._add_slot(position, column)
         self._last_s: float | None = None
+        self._last_c: dict[str, float] = {}
 
     def _add_slot(self, position: int, column: Column) -> None:
         kind = KINDS[column.kind]
@@ -78,6 +80,8 @@ class SampleReader:
                 account.skip("rows without a time", line)
                 continue
             found = self._read(cells, line)
+            if not strict and "temp_c" in found:
+                self._drop_zeros(found, line)
             if not (strict or found):
                 account.skip("rows without a reading", line)
                 continue
@@ -86,6 +90,8 @@ class SampleReader:
             stamp_s = stamp_s if strict else round(stamp_s - account.origin_s, 6)
             time_s, gap = self._clock.update(stamp_s, self._resolution_s(stamp_s), line)
             account.rows += 1
+            if line > account.last_row_line:
+                account.last_row_line = line
             yield self._sample(time_s, gap, found, cells), cells
 
     def _resolution_s(self, stamp_s: float) -> float:
@@ -133,6 +139,17 @@ class SampleReader:
             if values:
                 found[field] = values
         return found
+
+    def _drop_zeros(self, found: dict[str, Any], line: int) -> None:
+        """Tools write 0 °C for a sensor that they cannot read. A true 0 follows a value near it."""
+        temp_c = found["temp_c"]
+        for name in [name for name, value in temp_c.items() if abs(value) < 1e-9]:
+            if abs(self._last_c.get(name, math.inf)) > _NEAR_ZERO_C:
+                del temp_c[name]
+                self._account.skip(f"placeholders of 0 °C for {name}", line)
+        self._last_c.update(temp_c)
+        if not temp_c:
+            del found["temp_c"]
 
     def _parse(self, cell: Cell, column: Column, line: int) -> float:
         try:

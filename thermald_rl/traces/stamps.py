@@ -16,6 +16,33 @@ _TIME = re.compile(
 _PACKED = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[T_ -](\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?![\d:])")
 _DATE = re.compile(r"(?<!\d)(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})(?!\d)")
 _MONTH = re.compile("|".join(_MONTHS), re.IGNORECASE)
+_WORD = r"[^\W\d_]{2,9}[.,]{0,2}"  # a weekday or month, in any language
+_DAY = (
+    rf"(?:{_WORD} )?\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}"
+    rf"|(?:{_WORD} +)?(?:{_WORD} +\d\d?|\d\d?\.?[-/ ]{_WORD})(?:[-/, ]{{1,2}}\d{{4}})?"
+    rf"|{_WORD} +\d\d?\.? {_WORD}(?: \d{{4}})?"
+)
+_WHOLE_STAMP = re.compile(
+    rf"(?<![\w.:])(?:(?:(?:{_DAY})[-T_,;|:\s\"]{{1,3}})?"
+    r"\d\d?:\d\d(?::\d\d(?:\.\d+|,\d{3}(?= +\S)|,\d{9})?)?(?!\d)(?: ?[AP]M\b)?"
+    r"(?:Z\b| ?[-+]\d\d:?\d\d(?!\d)| [-+]\d\d(?= \d{4})| (?:UTC|MSK|WIB|[A-Z]{1,4}T)\b)?"
+    r"(?: (?:19|20)\d\d(?![\d.]))?(?:[ ,;]\d{1,4}[-/.]\d\d?[-/.]\d{2,4})?"
+    r"|(?P<packed>(?:19|20)\d\d-?[01]\d-?[0-3]\d)[-T_ ]?(?P<time>\d\d[-_.]?\d\d[-_.]?\d\d)(?!\d)"
+    r"|[12]\d{9}(?:\d{3}){0,3}(?:\.\d+)?(?!\d))",
+    re.IGNORECASE,
+)
+_MAY_HOLD_STAMP = re.compile(r"\d:\d\d|\d{6}|\d[-_.]\d\d[-_.]\d")
+_MAX_LINE_CHARS = 300
+
+
+def split_stamp(line: str) -> tuple[str, str]:
+    """The date and time in a line of free text, if it has them, and the rest of the line."""
+    likely = len(line) <= _MAX_LINE_CHARS and _MAY_HOLD_STAMP.search(line)
+    match = _WHOLE_STAMP.search(line) if likely else None
+    if match is None:
+        return "", line
+    stamp = f"{match['packed']} {match['time']}" if match["packed"] else match[0]
+    return stamp, f"{line[: match.start()]} {line[match.end() :]}"
 
 
 def is_stamp(text: str) -> bool:

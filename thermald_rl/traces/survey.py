@@ -7,23 +7,29 @@ from itertools import chain, islice
 
 from thermald_rl.errors import InputError
 from thermald_rl.text import printable
+from thermald_rl.traces.account import Account
 from thermald_rl.traces.mapping import MAPPED
 from thermald_rl.traces.numbers import find_decimal_mark, is_blank, parse_number, split_unit
 from thermald_rl.traces.stamps import is_stamp
-from thermald_rl.traces.table import HEAD_CELLS, HEAD_ROWS, TIME, Cell, Column, Table
+from thermald_rl.traces.table import HEAD_CELLS, HEAD_ROWS, NO_READING, TIME, Cell, Column, Table
 from thermald_rl.traces.units import DATE, KINDS, settle, unit_named, with_one_power_unit
+from thermald_rl.traces.unnamed import assume_roles, has_readings, no_readings
 
 _PLACEHOLDER_NAME = re.compile(r"pmic", re.IGNORECASE)
 _PLACEHOLDERS_C = (50.0, 70.0, 100.0)  # what drivers give for a PMIC that has only alarms
 
 
-def survey(table: Table) -> Table:
+def survey(table: Table, account: Account, *, needs_clock: bool) -> Table:
     """The table with a unit for each column in use, and the decimal marks that its numbers show."""
-    head = list(islice(table.rows, min(HEAD_ROWS, HEAD_CELLS // max(len(table.columns), 1))))
+    head = []
+    for row in islice(table.rows, min(HEAD_ROWS, HEAD_CELLS // max(len(table.columns), 1))):
+        head.append(row)
+        account.last_row_line = max(account.last_row_line, row[0])
     if not head:
-        raise InputError("it has no rows of readings.")
+        raise InputError(f"it has no rows of readings (read as {account.format}).")
     rows = _timed(table.columns, [row for _, row in head])
     cells = [[row[position] for row in rows] for position in range(len(table.columns))]
+    table = table._replace(columns=assume_roles(table.columns, cells, account, needs_clock))
     columns = [
         column._replace(decimal_mark=find_decimal_mark(own))
         for column, own in zip(table.columns, cells, strict=True)
@@ -36,6 +42,8 @@ def survey(table: Table) -> Table:
         ]
     )
     columns = [c._replace(decimal_mark=mark) for c, mark in zip(columns, marks, strict=True)]
+    if not (table.strict or has_readings(columns)):
+        raise no_readings(columns, cells, account, needs_clock)
     return table._replace(columns=columns, rows=chain(head, table.rows))
 
 
@@ -86,7 +94,13 @@ def _settle(column: Column, cells: Sequence[Cell], mark: str | None, strict: boo
     column = settle(column, values)
     if column.kind == "temp_c" and _is_placeholder(column, values):
         return Column(column.source, remark="a placeholder: it reads one round value")
+    if column.kind == "temp_c" and not strict and values and all(map(_is_no_reading, values)):
+        return column._replace(remark=NO_READING)
     return column
+
+
+def _is_no_reading(value: float) -> bool:
+    return value == 0 or value <= -127  # drivers give -127, -128, -256 or -273
 
 
 def _is_placeholder(column: Column, values: Sequence[float]) -> bool:

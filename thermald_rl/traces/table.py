@@ -13,6 +13,7 @@ MAX_PARTS = 512  # devices, sensors or rails
 HEAD_ROWS = 1000  # rows of a foreign log that may be consulted for its columns and their units
 HEAD_CELLS = 64 * HEAD_ROWS  # so fewer rows of a wide one
 TIME = "time_s"
+NO_READING = "only placeholders in the first rows"  # a column's remark
 MISSING = math.nan
 
 Cell = str | float

@@ -98,7 +98,9 @@ def settle(column: Column, values: Sequence[float]) -> Column:
         typical = median(sizes)
         unit = next(unit for least, unit in _BY_SIZE[column.kind] if typical >= least)
         if not column.unit:
-            return column._replace(unit=unit or _ask(column, typical, "d°C"), remark=_BY_VALUES)
+            return column._replace(
+                unit=unit or _ask(column, typical, "d°C"), remark=_judged(column)
+            )
         # Sysfs values are often logged as they are, under the unit that was meant.
         mislabelled = column.kind == "freq_khz" or {column.unit, unit} == {"°C", "m°C"}
         if mislabelled and unit != column.unit:
@@ -111,9 +113,13 @@ def settle(column: Column, values: Sequence[float]) -> Column:
     return column._replace(unit=next(iter(KINDS[column.kind].units)))
 
 
+def _judged(column: Column) -> str:
+    return f"{column.remark}; {_BY_VALUES}" if column.remark else _BY_VALUES
+
+
 def with_one_power_unit(columns: Sequence[Column]) -> list[Column]:
     """Beside a rail of 4500, one of 480 is in milliwatts too, though alone it would be in watts."""
-    judged = [c for c in columns if c.kind == "power_w" and c.remark == _BY_VALUES]
+    judged = [c for c in columns if c.kind == "power_w" and c.remark.endswith(_BY_VALUES)]
     unit = min((c.unit for c in judged), key=KINDS["power_w"].units.__getitem__, default="")
     # A decimal mark shows a column that is not a sensor's raw count.
     return [c._replace(unit=unit) if c in judged and not c.decimal_mark else c for c in columns]

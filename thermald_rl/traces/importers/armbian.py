@@ -10,12 +10,13 @@ from thermald_rl.traces.table import TIME, Cell, Column, Line, Table
 
 NAME = "armbianmonitor"
 _HEADER = re.compile(r"\W*Time\s(.{0,60})\sload\s+%cpu\s.{0,60}%irq(.{0,200})", re.IGNORECASE)
+_BANNER = re.compile(r"\W*(?:Tested with )?sbc-bench v\d", re.IGNORECASE)
 _ROW = re.compile(
-    r"\W*((?:[\d/-]{8,10}[ T])?\d\d?:\d\d:\d\d(?: [AP]M)?):?\s+"
-    r"(?:(\d{1,5}(?:/ *\d{1,5}){0,7}) ?MHz\s+|(?:-+|n/a)\s+)?"
-    r"\d+[.,]\d+\s+(\d+)%(?:\s+\d+%){5}(.{0,200})",
+    r"\W{0,9}((?:[\d/-]{8,10}[ T])?\d\d?:\d\d:\d\d(?: [AP]M)?):?"
+    r"(?:([^%]{0,64}?)MHz)?([^%]{0,64})%(?:[^%]{0,24}%){3,5}([^%]{0,200})$",
     re.IGNORECASE,
 )
+_LOAD_AVERAGE = re.compile(r"\s\d+[.,]\d\d\s+-?\d+$")
 _CELSIUS = re.compile(
     r"(?<=\d) ?[^\s\d./]{0,3}C\b", re.IGNORECASE
 )  # the degree sign is often mangled
@@ -34,9 +35,15 @@ _ROLES = {
 
 
 def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table | None:
-    if not any(_ROW.match(text) for _, text in head):
+    # A report's first row may come after thousands of lines about the board.
+    if not any(_BANNER.match(text) or _HEADER.match(text) or _is_row(text) for _, text in head):
         return None
     return from_records(_records(lines, account), _column, account)
+
+
+def _is_row(text: str) -> bool:
+    row = _ROW.match(text)
+    return bool(row and text.count("%") == 6 and _LOAD_AVERAGE.search(row[3]))
 
 
 def _records(lines: Iterator[Line], account: Account) -> Iterator[Record]:
@@ -52,7 +59,9 @@ def _records(lines: Iterator[Line], account: Account) -> Iterator[Record]:
                 account.skip("other lines" if text[-1] == "\n" else CUT_LINE, number)
             continue
         record: dict[str, Cell] = {"Time": row[1]}
-        record |= _clocks(clocks, row[2], row[3]) | _extras(names, row[4])
+        load = "".join(row[3].split()[-1:])
+        load = "" if re.search("[.,]", load) else load  # the load average, before an empty cell
+        record |= _clocks(clocks, row[2], load) | _extras(names, row[4])
         if text[-1] != "\n" and len(record) < last_size:
             account.skip(CUT_LINE, number)
         else:
@@ -62,18 +71,23 @@ def _records(lines: Iterator[Line], account: Account) -> Iterator[Record]:
 
 def _clocks(heading: str, text: str | None, load: str) -> dict[str, Cell]:
     """Each cluster's clock. The load is the whole board's, so each cluster is given it."""
-    mhz = [float(part) for part in text.split("/")] if text else []
+    mhz = [_mhz(part) for part in text.lower().replace("n/a", "").split("/")] if text else []
     found: dict[str, Cell] = {}
     cpus = [int(cpu) for cpu in re.findall(r"cpu([0-9]{1,3})\b", heading)]
     if heading == "fake/real" and len(mhz) == 2:
-        found["fake/real"] = float(_CAPPED_BIT * (mhz[1] < _FIRMWARE_SHARE * mhz[0]))
+        found["fake/real"] = float(_CAPPED_BIT * (0 < mhz[1] < _FIRMWARE_SHARE * mhz[0]))
         cpus, mhz = [0], mhz[1:]
     elif len(cpus) != len(mhz):
         cpus = [0, *range(_BIG_CPU, _BIG_CPU + 2 * len(mhz), 2)][: len(mhz)]
         if heading in ("big.little", "") and len(mhz) == 2:
             mhz.reverse()
-    found |= {f"CPU{cpu} clock": value for cpu, value in zip(cpus, mhz, strict=True)}
+    found |= {f"CPU{cpu} clock": value for cpu, value in zip(cpus, mhz, strict=True) if value}
     return found | {f"CPU{cpu} %cpu": load for cpu in cpus or [0]}
+
+
+def _mhz(text: str) -> float:
+    """0 where the clock could not be read."""
+    return float(text) if text.strip().isdecimal() else 0.0
 
 
 def _extras(names: list[str], text: str) -> dict[str, Cell]:

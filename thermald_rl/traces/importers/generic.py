@@ -28,6 +28,11 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
     columns = guess_columns(layout.header, first)
     if not named and (is_stamp(first[0]) or _UNIX_TIME.fullmatch(first[0].strip())):
         columns[0] = Column("1", TIME)
+    if all(column.role != TIME for column in columns):
+        for position, (column, cell) in enumerate(zip(columns, first, strict=False)):
+            if not column.role and cell.count(":") > 1 and is_stamp(cell):
+                columns[position] = Column(column.source, TIME)
+                break
     rows = delimited.rows(lines, layout, account, strict=False)
     return Table(columns, _with_dates(rows, columns))
 

@@ -67,6 +67,7 @@ def _records(stream: _Stream, account: Account) -> Iterator[Record]:
                 lists[name] = stack.enter_context(
                     SpooledTemporaryFile(_IN_MEMORY_BYTES, "w+", encoding="utf-8")
                 )
+            account.last_row_line = stream.line
             lists[name].write(f"{stream.line} {printable(value, 64)}\n")
         for file in lists.values():
             file.seek(0)

@@ -1,4 +1,4 @@
-"""NVIDIA's tegrastats, from the TX1 to Orin, with or without stamps."""
+"""NVIDIA's tegrastats, from the TX1 to Thor, with or without stamps."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,9 +12,11 @@ from thermald_rl.traces.table import TIME, Cell, Column, Line, Table
 NAME = "tegrastats"
 _START = re.compile(r"\bRAM \d+/\d+ ?MB", re.IGNORECASE)
 _CPUS = re.compile(r"\bCPU \[([^\[\]]{1,4096})\](?:@(\d+))?", re.IGNORECASE)
-_CORE = re.compile(r"(\d+)%(?:@(\d+))?")
-_TEMPERATURE = re.compile(r"(\w[\w-]*)@(-?\d+(?:\.\d+)?)C", re.IGNORECASE)
-_POWER = re.compile(r"(\d+)(?:mW)?(?:/\d+(?:mW)?){1,2}", re.IGNORECASE)
+_CORE = re.compile(r"([^%]*)%(?:@(\d*).*)?")
+# Further figures after a slash are means or maxima.
+_TEMPERATURE = re.compile(r"(\w[\w-]*)@([^/@]{0,16})C(?:/[^/@]{1,16})*", re.IGNORECASE)
+_POWER = re.compile(r"(-?\d+(?:\.\d+)?)(?:mW|(?:mW)?(?:/-?[\d.]+(?:mW)?){1,3})", re.IGNORECASE)
+_GPU = re.compile(r"\bGR3D(?:_FREQ)? (?:(\d{1,3})%)?(?:@\[?(\d[\d,]{0,63}))?", re.IGNORECASE)
 _AS_WRITTEN = str.maketrans(";\t", ",,", '"')  # a spreadsheet takes the CPUs for cells
 _TX2_CLUSTERS = ((0, 3, 4, 5), (1, 2))
 
@@ -58,7 +60,7 @@ def _records(
         words_before = len(words)
         stamp = text[: start.start()].strip("[] :,")
         record: dict[str, Cell] = {"time": stamp} if is_stamp(stamp) or stamp[:1].isdigit() else {}
-        yield number, record | _cores(cpus, policy_of) | _sensors(words)
+        yield number, record | _cores(cpus, policy_of) | _gpu(text) | _sensors(words)
 
 
 def _is_cut(words: list[str], words_before: int) -> bool:
@@ -75,6 +77,17 @@ def _cores(cpus: re.Match[str], policy_of: dict[int, int]) -> dict[str, Cell]:
             loads[f"CPU{cpu} load"] = core[1]
             clocks[policy_of[cpu]] = max(clocks[policy_of[cpu]], float(core[2] or cpus[2] or 0))
     return loads | {f"CPU{cpu} clock": mhz or "" for cpu, mhz in clocks.items()}
+
+
+def _gpu(text: str) -> dict[str, Cell]:
+    """Newer modules give a clock for each part of the GPU, and 0 for one that is powered down."""
+    found: dict[str, Cell] = {}
+    if gpu := _GPU.search(text):
+        if gpu[1]:
+            found["GR3D load"] = gpu[1]
+        if gpu[2]:
+            found["GR3D clock"] = max(float(mhz or 0) for mhz in gpu[2].split(",")) or ""
+    return found
 
 
 def _sensors(words: list[str]) -> dict[str, Cell]:
@@ -94,7 +107,8 @@ def _column(name: str) -> Column:
         return Column(name, f"temp_c.{name[:-1].lower()}", "°C")
     if " " not in name:
         return Column(name, f"power_w.{name.lower()}", "mW")
-    cpu, what = name[3:].split()
+    device, what = name.split()
+    key = "gpu" if device == "GR3D" else device.removeprefix("CPU")
     if what == "load":
-        return Column(name, f"util.{cpu}", "%")
-    return Column(name, f"freq_khz.{cpu}", "MHz")
+        return Column(name, f"util.{key}", "%")
+    return Column(name, f"freq_khz.{key}", "MHz")
