@@ -1,1 +1,0 @@
-"""What the daemon costs: CPU, wake-ups, memory and start-up time."""
