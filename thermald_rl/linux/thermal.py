@@ -1,5 +1,6 @@
 """Thermal zones: their names, their readings, their trips and the cooling bound to them."""
 
+import errno
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from thermald_rl.records import Device
 
 # The widest range for which silicon is rated. Powered-down Tegra zones read -256 °C.
 COLDEST_C, HOTTEST_C = -55.0, 150.0
+POWERED_DOWN = (-256, -256_000)
 # Zones that give a constant in place of a measurement.
 PLACEHOLDERS_C = {"PMIC-Die": 100.0, "INT3400 Thermal": 20.0}
 # Some vendor kernels count whole degrees; no value of theirs is larger than this.
@@ -122,11 +124,15 @@ class Thermometer:
         self._placeholder_c = PLACEHOLDERS_C.get(file.kind)
         # Votes on the unit, so that neither a spike nor a frosty morning changes it.
         self._millidegree_votes = 0 if file.label is None else 1
+        self.powered_down = False  # so its last read said
 
     def __call__(self, now_s: float) -> float | None:
-        raw = self._attribute.number()
-        if raw is None:
+        try:
+            raw = int(self._attribute.read())
+        except (OSError, ValueError) as error:
+            self.powered_down = isinstance(error, OSError) and error.errno == errno.EAGAIN
             return None
+        self.powered_down = raw in POWERED_DOWN
         whole = abs(raw) <= LARGEST_WHOLE_DEGREES and self._millidegree_votes <= 0
         celsius = float(raw) if whole else raw / 1000
         if not COLDEST_C <= celsius <= HOTTEST_C or celsius == self._placeholder_c:

@@ -18,7 +18,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from fakesysfs.catalog import BOARD_NAMES, load_board
+from fakesysfs.board import shipped_boards
+from fakesysfs.catalog import load_board
 from fakesysfs.live import LiveBoard
 from fakesysfs.simulation import Scenario
 from fakesysfs.workloads import make_workload
@@ -43,12 +44,12 @@ class Cost(NamedTuple):
     margin_c: float  # under the limit, at the end
 
 
-def overhead(boards: Sequence[str] = BOARD_NAMES, loads: Sequence[str] = ("idle", "full")) -> None:
+def overhead(boards: Sequence[str] = (), loads: Sequence[str] = ("idle", "full")) -> None:
     header(
         *("Board", "Load", "Under the limit, °C", "Samples/s"),
         *("Daemon, % of a core", "Times the lean floor", "Peak MB"),
     )
-    for board in boards:
+    for board in boards or shipped_boards():
         # CPU time is counted by process, so the loads can share the same seconds.
         with ThreadPoolExecutor(len(loads)) as pool:
             for load, cost in zip(loads, pool.map(partial(measure, board), loads), strict=True):
