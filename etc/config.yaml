@@ -2,12 +2,17 @@
 # Check this file:  thermald-rl check-config --root /
 # Apply it:         sudo systemctl reload thermald-rl
 
-# The temperature to stay under. Unset, it is 75, or 2 under where the kernel would throttle.
+# The temperature to stay under. Unset, each sensor has its own: the lowest of 75, 2 under its
+# throttling trip and 5 under its critical trip.
 #limit_c: 70
+
+# A power budget: the most watts, as a mean over one second.
+#power_limit_w: 10
+#power_limit_rail: VDD_IN  # unset, it is the board's input rail, or else the CPU package
 
 # Corrections to what 'thermald-rl probe' shows, by sensor name.
 #sensors:
-#  gpu-thermal:
+#  soc-thermal:
 #    controls: true        # the limit applies to this sensor too
 #  cpu-thermal:
 #    offset_c: -3.5        # added to each reading
@@ -18,6 +23,20 @@
 #  0:
 #    floor_khz: 800000     # never slower, unless a critical trip is near
 #    ceiling_khz: 1400000  # never faster
+
+# The same for GPUs and NPUs, by the name that 'thermald-rl probe' shows.
+#accelerators:
+#  fb000000.gpu:
+#    floor_khz: 300000
+#    ceiling_khz: 800000
+#  fdab0000.npu:
+#    controlled: false     # never capped
+
+# A fan is raised before any speed is given up. One that the kernel does not drive is used only
+# if it is named here.
+#fans:
+#  pwmfan:
+#    max_percent: 60       # the most that the daemon asks for; 0 leaves the fan alone
 
 # How heat is saved below the limit.
 #learner:

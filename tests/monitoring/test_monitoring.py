@@ -1,3 +1,4 @@
+import itertools
 import json
 import re
 import subprocess
@@ -5,12 +6,12 @@ import subprocess
 import pytest
 import yaml
 
-from fakesysfs.live import LiveBoard
-from fakesysfs.scenarios import make_scenario
-from tests.support.daemon import CHECKOUT, Daemon, need
+from tests.monitoring.snapshots import WHOLE_BOARD, changed, exporter_of
+from tests.support.daemon import CHECKOUT, need
 from tests.support.prometheus import JOB, Prometheus
 from tests.support.waiting import wait_for
-from thermald_rl.client import FrameReporter
+from thermald_rl.control.reports import ApplicationReport, LearnerReport
+from thermald_rl.daemon.monitor.metrics import LOOP_DURATION, Collector
 from thermald_rl.settings import Settings
 
 ETC = CHECKOUT / "etc"
@@ -36,20 +37,22 @@ def test_the_example_scrapes_the_default_address():
 
 
 def test_each_query_and_alert_works_on_a_fleet_of_two(tmp_path):
-    need("prometheus")
+    def running(now):
+        """Its counters rise, as the rates need."""
+        LOOP_DURATION.observe(0.001)
+        player = ApplicationReport(30, frames=next(frames), late_frames=0)
+        return changed(now, report={"learner": LearnerReport(applications={"player": player})})
+
+    frames = itertools.count()
+    hot_gpu = changed(WHOLE_BOARD, report={"temp_c": {"gpu": 67.0}})  # under limit_c, over its own
     with (
-        LiveBoard(make_scenario("odroid-xu3", "build"), tmp_path / "xu3") as board,
-        Daemon(tmp_path / "a", board=board) as first,
-        Daemon(tmp_path / "b", "--limit", 60, board="odroid-xu3") as second,
-        Prometheus(tmp_path, [first.address(), second.address()], [ETC / "alerts.yml"]) as server,
+        exporter_of(lambda: running(WHOLE_BOARD)) as first,
+        exporter_of(lambda: running(hot_gpu)) as second,
+        Prometheus(tmp_path, [first.address, second.address], [ETC / "alerts.yml"]) as server,
     ):
-        both = {first.address(), second.address()}
-        second.board.set_celsius(66)
-        reporters = [FrameReporter("player", 30, run_dir=d.run_dir) for d in (first, second)]
+        both = {first.address, second.address}
 
         def ask(query, instances):
-            for reporter in reporters:
-                reporter.frame(0.01)
             pattern = "|".join(instances)
             return server.query(
                 query.replace("$instance", pattern).replace("$__rate_interval", "1m")
@@ -61,15 +64,19 @@ def test_each_query_and_alert_works_on_a_fleet_of_two(tmp_path):
         for query in QUERIES:
             print(query)
             wait_for(lambda query=query: boards(query, both) in (both, {None}), every_s=0.2)
-            assert boards(query, [first.address()]) in ({first.address()}, {None})
+            assert boards(query, [first.address]) in ({first.address}, {None})
         assert ask(QUERIES[0], both) == [({}, 2)]
-        assert ask(QUERIES[0], [first.address()]) == [({}, 1)]
+        assert ask(QUERIES[0], [first.address]) == [({}, 1)]
+        [headroom] = [p for p in DASHBOARD["panels"] if p["title"] == "Least headroom"]
+        assert ask(headroom["targets"][0]["expr"], both) == [({}, -4)]
 
         variable = DASHBOARD["templating"]["list"][1]["query"]
         selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable).groups()
         assert {labels[label] for labels, _ in server.query(selector)} == both
-        wait_for(
-            lambda: second.address() in boards('ALERTS{alertname="ThermaldRlOverLimit"}', both)
-        )
-        for reporter in reporters:
-            reporter.close()
+        over = 'ALERTS{alertname="ThermaldRlOverLimit"}'
+        assert wait_for(lambda: boards(over, both)) == {second.address}
+
+
+def test_the_alerts_name_only_metrics_that_exist():
+    exported = {family.name for family in Collector(lambda: WHOLE_BOARD).collect()}
+    assert set(re.findall(r"thermald_rl_\w+", (ETC / "alerts.yml").read_text())) <= exported

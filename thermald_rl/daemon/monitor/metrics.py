@@ -184,4 +184,4 @@ def _health(now: Snapshot) -> Iterator[Metric]:
     yield by("part", "model_faults_total", "Exceptions and non-finite answers.", faults)
     yield by("operation", "errors_total", "Operations that failed.", now.errors)
     yield by("thread", "thread_restarts_total", "Threads that failed.", now.thread_restarts)
-    yield by("executor", "dropped_jobs_total", "Jobs that found it full.", now.dropped_jobs)
+    yield by("lane", "dropped_jobs_total", "Jobs that found an executor full.", now.dropped_jobs)
