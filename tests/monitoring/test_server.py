@@ -105,12 +105,15 @@ def test_stalled_clients_add_no_thread_and_are_pushed_out():
 
 def test_a_page_that_is_not_read_holds_up_nobody_and_arrives_whole(tmp_path):
     now = CPUS_ONLY._replace(notices=("x" * 900_000,))  # more than a socket's buffer
-    with status_socket(tmp_path, lambda: changed(now, report={"time_to_limit_s": 3.0})):
-        with socket.socket(socket.AF_UNIX) as slow, slow.makefile("rb") as answer:
-            slow.connect(str(tmp_path / STATUS_SOCKET))
-            slow.sendall(b"GET /status HTTP/1.0\r\n\r\n")
-            assert time_to_limit_s(tmp_path, timeout_s=PATIENCE_S) == 3
-            assert now.notices[0].encode() in answer.read()
+    with (
+        status_socket(tmp_path, lambda: changed(now, report={"time_to_limit_s": 3.0})),
+        socket.socket(socket.AF_UNIX) as slow,
+        slow.makefile("rb") as answer,
+    ):
+        slow.connect(str(tmp_path / STATUS_SOCKET))
+        slow.sendall(b"GET /status HTTP/1.0\r\n\r\n")
+        assert time_to_limit_s(tmp_path, timeout_s=PATIENCE_S) == 3
+        assert now.notices[0].encode() in answer.read()
 
 
 def test_a_taken_port_is_said_once_and_tried_again(monkeypatch, caplog):
