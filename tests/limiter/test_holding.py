@@ -2,6 +2,7 @@
 
 import json
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 from scipy.optimize import brentq
@@ -10,9 +11,9 @@ from fakesysfs.board import shipped_boards
 from fakesysfs.scenarios import make_scenario
 from thermald_rl.control.controller import Controller
 from thermald_rl.lab.closed_loop import run_controller, run_governor
+from thermald_rl.lab.fake_source import machine_of as simulated_machine
 from thermald_rl.settings import PolicySettings, Settings
-from tools.bench_limiter.lumped import AMBIENT_C, IDLE_HEAT, Lumps, drive, machine_of
-from tools.bench_limiter.runs import Variant
+from tools.bench.lumped import AMBIENT_C, IDLE_HEAT, Lumps, drive, machine_of
 from tools.faults import Faults
 
 LIMIT_C = 60.0
@@ -65,65 +66,55 @@ def test_the_settled_speed_is_the_one_that_the_plant_s_equations_allow(lumps):
     assert speed(moments[-300:]) == pytest.approx(brentq(excess_c, 0, 1), rel=0.04)
 
 
-def test_feedback_starts_and_the_model_takes_over_and_beats_no_change():
+def test_the_model_starts_from_its_prior_and_comes_to_beat_no_change():
     lumps = Lumps(step_c=0.1)
-    assert held(lumps, 0.05)[0].report().limiter.in_charge == "feedback"
+    assert not held(lumps, 0.05)[0].report().limiter.learned
     controller, _ = held(lumps, load=lambda time_s: 1.0 if time_s % 7 < 4 else 0.1)
     report = controller.report().limiter
-    assert report.in_charge == "model"
+    assert report.learned
     assert report.error_c.model < 0.3 * report.error_c.naive
 
 
-def test_feedback_takes_over_while_the_model_is_wrong():
-    lumps, in_charge = Lumps(step_c=0.1), {}
+def test_warming_that_the_model_cannot_explain_is_answered_at_once():
+    lumps = Lumps(step_c=0.1)
     controller = Controller(machine_of(lumps), SETTINGS)
 
     class Shifted:
         def step(self, sample):
             shift_c = 5.0 if sample.time_s > 40 else 0.0
-            temp_c = {"cpu": sample.temp_c["cpu"] + shift_c}
-            decision = controller.step(sample._replace(temp_c=temp_c))
-            in_charge[int(sample.time_s)] = controller.report().limiter.in_charge
-            return decision
+            return controller.step(sample._replace(temp_c={"cpu": sample.temp_c["cpu"] + shift_c}))
 
     moments = drive(lumps, Shifted(), 90)
-    assert [in_charge[time_s] for time_s in (38, 42, 88)] == ["model", "feedback", "model"]
+    assert next(m for m in moments if m.time_s > 40).decision.state == {"cpu0": 9}
     assert peak_c(moments[-300:]) == pytest.approx(LIMIT_C - 5, abs=1)
-
-
-def test_feedback_alone_holds_the_limit():
-    lumps = Lumps()
-    controller = Variant(modelled=False).controller(machine_of(lumps), SETTINGS)
-    assert peak_c(drive(lumps, controller, 90)) == pytest.approx(LIMIT_C, abs=1)
-    assert controller.report().limiter.in_charge == "feedback"
 
 
 def test_short_bursts_run_at_full_speed():
     _, moments = held(Lumps(), load=lambda time_s: float(time_s % 10 < 0.6))
-    assert {moment.decision.cap_khz[0] for moment in moments} == {1_800_000}
+    assert {moment.decision.state["cpu0"] for moment in moments} == {0}
 
 
 def test_a_steady_load_does_not_hunt_between_distant_steps():
     lumps = Lumps(sink_s=10, steps=15, noise_c=0.15)
-    caps_khz = [moment.decision.cap_khz[0] for moment in held(lumps)[1][-300:]]
-    assert max(abs(b - a) for a, b in pairwise(caps_khz)) <= 100_000
-    assert max(caps_khz) - min(caps_khz) <= 200_000
+    states = [moment.decision.state["cpu0"] for moment in held(lumps)[1][-300:]]
+    assert max(abs(b - a) for a, b in pairwise(states)) <= 1
+    assert max(states) - min(states) <= 2
 
 
 def test_the_little_cluster_keeps_its_speed_since_it_does_more_work_for_a_degree():
     decisions = []
     scenario = make_scenario("rk3399", "full", 3, 100)
     run_controller(scenario, SETTINGS, watch=lambda _, decision: decisions.append(decision))
-    little, big = (max(cluster.mv_by_khz) for cluster in scenario.board.clusters)
-    last = decisions[-1].cap_khz
-    assert last[0] / little > last[4] / big
+    policies = simulated_machine(scenario.board).policies
+    little, big = (p.levels[decisions[-1].state[p.name]] / p.levels[0] for p in policies)
+    assert little > big
 
 
 def test_a_floor_wins_over_the_limit():
     lumps = Lumps(steps=15)
     settings = Settings(limit_c=LIMIT_C, policies={0: PolicySettings(floor_khz=1_600_000)})
     moments = drive(lumps, Controller(machine_of(lumps), settings), 60)
-    assert min(moment.decision.cap_khz[0] for moment in moments) == 1_600_000
+    assert max(moment.decision.state["cpu0"] for moment in moments) == 2
 
 
 def test_later_samples_change_no_earlier_decision():
@@ -137,11 +128,35 @@ def test_later_samples_change_no_earlier_decision():
 def test_a_restart_trusts_the_saved_model_at_once():
     lumps = Lumps()
     state = json.loads(json.dumps(held(lumps)[0].dump()))
-    heir = Controller(machine_of(lumps), SETTINGS)
-    heir.load(state)
-    drive(lumps, heir, 0.05)
-    assert heir.report().limiter.in_charge == "model"
-    assert peak_c(drive(lumps, heir.successor(machine_of(lumps), SETTINGS), 60)) < LIMIT_C + 1
+    restarted = Controller(machine_of(lumps), SETTINGS)
+    restarted.load(state)
+    drive(lumps, restarted, 0.05)
+    assert restarted.report().limiter.learned
+    assert (
+        peak_c(drive(lumps, restarted.reconfigured(machine_of(lumps), SETTINGS), 60)) < LIMIT_C + 1
+    )
+
+
+@pytest.mark.parametrize("board", ["rk3399", "jetson-nano"])
+def test_models_that_the_first_release_saved_are_known_at_the_first_sample(board):
+    path = Path(__file__).parents[1] / f"fixtures/839512d/controller-{board}.json"
+    state, known = json.loads(path.read_text()), []
+
+    def restarted(machine, settings):
+        controller = Controller(machine, settings)
+        assert controller.load(state) == []
+        for kept, saved in zip(
+            controller.dump()["power"]["feeds"], state["power"]["feeds"], strict=False
+        ):
+            assert kept["mean"] == saved["mean"]
+        known.append(controller)
+        return controller
+
+    def watch(sample, decision):
+        assert known[0].report().limiter.learned
+
+    result = run_controller(make_scenario(board, "full", 2, 60), SETTINGS, restarted, watch=watch)
+    assert result.scores.peak_c < LIMIT_C + 1
 
 
 @pytest.mark.parametrize("kind", ["sensors_lost", "power_junk"])
@@ -177,9 +192,9 @@ def test_saved_evidence_of_a_gentler_board_is_dropped_once_the_board_refutes_it(
     state = held(gentle, 200, load=load)[0].dump()
     for sensor in state["limiter"]["sensors"].values():
         sensor["gram"] = [1000 * total for total in sensor["gram"]]
-    heir = Controller(machine_of(lumps), SETTINGS)
-    heir.load(state)
-    moments = drive(lumps, heir, 90, load=load)
-    report = heir.report().limiter
-    assert report.in_charge == "model" and report.error_c.model < 0.4 * report.error_c.naive
+    restarted = Controller(machine_of(lumps), SETTINGS)
+    restarted.load(state)
+    moments = drive(lumps, restarted, 90, load=load)
+    report = restarted.report().limiter
+    assert report.learned and report.error_c.model < 0.4 * report.error_c.naive
     assert peak_c(moments[-300:]) < LIMIT_C + 1

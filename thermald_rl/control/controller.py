@@ -165,10 +165,10 @@ class Controller:
             # The placer that moved these threads has failed or been replaced, so they go back.
             moved, self._moved = self._moved, set()
             return dict.fromkeys(moved)
-        self._placer = self._supervisor.parts.placer
         affinity = (
             self._supervisor.call("placer", lambda part: part.place(sample, context)) or EMPTY
         )
+        self._placer = self._supervisor.parts.placer
         if affinity:
             self._moved.update(affinity)
             self._moves += sum(cpus is not None for cpus in affinity.values())

@@ -74,7 +74,7 @@ class PredictiveLimiter:
     def report(self) -> LimiterReport:
         binding = {self._names[device]: name for device, (name, _) in self._binding.items()}
         return self.thermal.report()._replace(
-            binding=binding, budget=self.budget and self.budget.report()
+            binding=binding, budget=self.budget.report() if self.budget else None
         )
 
     def dump(self) -> State:

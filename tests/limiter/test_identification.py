@@ -1,6 +1,5 @@
-"""The filter bank's fit against plants whose step response is known, and the ladder's order."""
+"""The filter bank's fit against plants whose step response is known."""
 
-import itertools
 import math
 
 import numpy as np
@@ -8,16 +7,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from thermald_rl.control.limiter import memory
-from thermald_rl.control.limiter.heat import Demand
-from thermald_rl.control.limiter.ladder import Ladder, highest
-from thermald_rl.control.limiter.learning import Evidence
+from thermald_rl.control.limiter import state as saved_state
+from thermald_rl.control.limiter.identification import Evidence
+from thermald_rl.models.thermal import response as fitting
 from thermald_rl.models.thermal.bank import WIDTH, Bank
-from thermald_rl.models.thermal.response import estimate
-from thermald_rl.records import Policy
+from thermald_rl.records import Machine, Sensor, cpu_policy
 
 DT_S = 0.1
 FULL = np.ones((1, 2))
+MACHINE = Machine((cpu_policy((0,), (1, 2)),), (Sensor("cpu"),))
+
+
+def estimate(gram, rows, full):
+    return fitting.estimate(gram, rows, full, np.ones(1))
 
 
 def evidence(lumps, lag_s=0.0, room_c_per_s=0.0, noise_c=0.1, seed=0):
@@ -70,7 +72,8 @@ def test_with_no_evidence_it_is_in_doubt():
 
 def test_the_evidence_is_saved_whole_and_by_sensor():
     saved = evidence([(15, 2.0)])
-    loaded = memory.load(memory.dump(saved, ["cpu"], []), ["new", "cpu"], [])
+    grown = MACHINE._replace(sensors=(Sensor("new"), Sensor("cpu")))
+    loaded = saved_state.load(saved_state.dump(saved, MACHINE, [0]), grown, [0])
     np.testing.assert_allclose(loaded.gram[1], saved.gram[0])
     assert loaded.rows.tolist() == [0, 2000]
 
@@ -78,7 +81,8 @@ def test_the_evidence_is_saved_whole_and_by_sensor():
 @pytest.mark.parametrize(
     "damage",
     [
-        {"version": 2},
+        {"version": 3},
+        {"groups": 5},
         {"rails": ["other"]},
         {"sensors": []},
         {"sensors": {"cpu": {"rows": 1, "gram": [1.0]}}},
@@ -89,30 +93,17 @@ def test_the_evidence_is_saved_whole_and_by_sensor():
     ],
 )
 def test_damaged_evidence_is_refused(damage):
-    state = memory.dump(evidence([(15, 2.0)]), ["cpu"], [])
+    state = saved_state.dump(evidence([(15, 2.0)]), MACHINE, [0])
     with pytest.raises(ValueError):
-        memory.load({**state, **damage}, ["cpu"], [])
+        saved_state.load({**state, **damage}, MACHINE, [0])
 
 
-@given(st.lists(st.tuples(st.floats(0.1, 5), st.integers(100, 1024)), min_size=2, max_size=3))
-def test_no_caps_do_more_work_for_less_heat_than_the_ladder_s(clusters):
-    steps_khz = (400_000, 800_000, 1_200_000, 1_600_000)
-    policies = [Policy((cpu,), steps_khz, capacity) for cpu, (_, capacity) in enumerate(clusters)]
-    tables = [[watts * (khz / 1.6e6) ** 3 for khz in steps_khz] for watts, _ in clusters]
-    full = Demand(tables, [1.0] * len(tables))
-    ladder = Ladder(policies, full, [1.0] * len(tables))
-
-    def work(steps):
-        return sum(p.capacity * steps_khz[step] for p, step in zip(policies, steps, strict=True))
-
-    every = list(itertools.product(range(4), repeat=len(policies)))
-    for position in range(ladder.top + 1):
-        chosen = ladder.steps(position, [(0, 3)] * len(policies))
-        cooler = [steps for steps in every if full.at(steps).total <= full.at(chosen).total]
-        assert work(chosen) == max(map(work, cooler))
-
-
-@given(st.integers(-3, 43), st.integers(0, 40), st.integers(0, 40))
-def test_the_search_finds_the_last_position_within_the_bound(last, start, most):
-    found, _, _ = highest(lambda position: position - last, min(start, most), most)
-    assert found == min(max(last, 0), most)
+@pytest.mark.parametrize("ratio", [0.0, 0.4, 2.5])
+def test_it_finds_how_much_each_group_warms_the_sensor(ratio):
+    rng, bank, rows, rise_c = np.random.default_rng(0), Bank([(0, 0, 0, 0, 40)]), [], 0.0
+    for heats in np.repeat(rng.random((100, 2)), 20, axis=0):
+        rise_c += (20 * heats @ (1, ratio) - rise_c) * -math.expm1(-DT_S / 2.5)
+        rows.append(bank.update([(*heats, 0, 0, 40 + rise_c + rng.normal(0, 0.2))], DT_S)[0])
+    gram = (np.array(rows).T @ np.array(rows))[None]
+    found = fitting.estimate(gram, np.array([2000.0]), FULL, np.array([0.3, 1.0]))
+    assert found.coupling[0, 1] / found.coupling[0, 0] == pytest.approx(ratio, abs=0.05)

@@ -3,22 +3,21 @@ import random
 
 import pytest
 
-from thermald_rl.control.screen import Screen
-from thermald_rl.records import Machine, Policy, Sample, Sensor
-from thermald_rl.settings import Settings
+from thermald_rl.control.sensor_checks import SensorChecks
+from thermald_rl.records import Machine, Sample, Sensor, cpu_policy
 
-POLICY = Policy((0,), (500_000, 1_000_000))
+POLICY = cpu_policy((0,), (500_000, 1_000_000))
 
 
 class Run:
     def __init__(self, names="ab"):
-        self.screen = Screen(Machine((POLICY,), tuple(map(Sensor, names))), Settings())
+        self.checks = SensorChecks(Machine((POLICY,), tuple(map(Sensor, names))))
         self.time_s = 0.0
 
     def step(self, util=1.0, **temp_c):
         self.time_s += 0.1
-        self.screen.update(Sample(self.time_s, temp_c, util={0: util}), 0.1)
-        return self.screen.distrusted
+        self.sample = self.checks.update(Sample(self.time_s, temp_c, util={0: util}), 0.1)
+        return self.checks.distrusted
 
 
 @pytest.mark.parametrize("reading_c", [-256, 254, math.nan, math.inf, 125])
@@ -26,7 +25,7 @@ def test_an_impossible_reading_is_never_believed(reading_c):
     run = Run()
     for _ in range(5):
         assert run.step(a=50, b=reading_c) == {"b": "implausible"}
-    assert run.screen.controlling_c == {"a": 50}
+    assert run.sample.temp_c == {"a": 50}
 
 
 def test_a_jump_is_believed_at_the_second_reading_and_a_spike_never():
@@ -43,6 +42,19 @@ def test_zero_is_believed_of_a_cold_board_only():
 
 def test_a_board_that_really_is_that_hot_is_believed():
     assert Run().step(a=112, b=100) == {}
+
+
+def test_an_absurd_reading_that_moves_is_believed():
+    run = Run()
+    assert [run.step(a=50, b=reading_c) for reading_c in (115, 116, 116)][1:] == [{}, {}]
+
+
+@pytest.mark.parametrize(("devices", "doubted"), [((POLICY,), 300), ((), 1)])
+def test_a_rail_s_leap_is_believed_once_it_has_lasted(devices, doubted):
+    checks = SensorChecks(Machine(devices))
+    watts = [0.2, 9.0 if devices else 0.3, -1.0, math.nan, *[655.0] * 400]
+    believed = [checks.update(Sample(0, power_w={"in": w}), 0.1).power_w.get("in") for w in watts]
+    assert believed == [*watts[:2], *[None] * (2 + doubted), *[655.0] * (400 - doubted)]
 
 
 def test_a_sensor_that_stays_while_its_peer_warms_is_stuck_until_it_moves():
