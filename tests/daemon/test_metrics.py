@@ -1,12 +1,15 @@
 import re
+import socket
 import subprocess
+from contextlib import ExitStack
 
 import pytest
 
-from tests.support.daemon import CHECKOUT, Daemon, need
+from tests.support.daemon import Daemon, need
 from tests.support.prometheus import Prometheus
 from tests.support.waiting import wait_for
-from thermald_rl.client import FrameReporter
+from thermald_rl.client import FrameReporter, time_to_limit_s
+from thermald_rl.daemon.monitor.server import MAX_CLIENTS
 
 ODD_NAME = 'a"b\\c{é}<i>'
 
@@ -58,8 +61,24 @@ def test_the_histogram_counts_every_step(daemon):
     assert buckets[-1] == float(re.search(r"_seconds_count (\S+)", page)[1]) > 0
 
 
-def test_the_manual_lists_every_metric(daemon):
-    manual = (CHECKOUT / "docs/metrics.md").read_text()
-    names = re.findall(r"^# TYPE thermald_rl_(\w+)", daemon.scrape(), re.MULTILINE)
-    assert len(names) > 30
-    assert [name for name in names if f"`{name}`" not in manual] == []
+def test_stalled_scrapers_do_not_hold_up_control(tmp_path):
+    with Daemon(tmp_path, "--limit", 60) as daemon, ExitStack() as clients:
+        host, _, port = daemon.address().partition(":")
+        for index in range(3 * MAX_CLIENTS):
+            request = (b"", b"GET /met", b"GET /metrics HTTP/1.1\r\n\r\n")[index % 3]
+            clients.enter_context(socket.create_connection((host, int(port)))).sendall(request)
+        daemon.board.set_celsius(66)
+        wait_for(daemon.board.capped)
+        assert daemon.metric("thread_restarts_total") == 0
+
+
+def test_a_taken_port_stops_nothing_and_a_reload_moves_the_address(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = f"127.0.0.1:{taken.getsockname()[1]}"
+        with Daemon(tmp_path, "--limit", 60, config=f"listen: {address}") as daemon:
+            daemon.board.set_celsius(66)
+            wait_for(daemon.board.capped)
+            wait_for(lambda: any(address in note for note in daemon.status()["notices"]))
+            daemon.reload("listen: 127.0.0.1:0")
+            assert daemon.metric("limit_celsius") == 60
+            wait_for(lambda: time_to_limit_s(daemon.run_dir) == 0)

@@ -27,9 +27,9 @@ def test_it_shows_temperatures_caps_and_who_limits(tmp_path, status):
     board.cap_files[1].write_text("1608000\n")
     with Daemon(tmp_path, "--limit", 90, board=board) as daemon:
         now = json.loads(status(daemon, "--json"))
-        assert now["sensors"] == [
-            {"name": "cpu-thermal", "celsius": 41.5, "controls": True, "problem": None}
-        ]
+        expected = {"celsius": 41.5, "limit_c": 90, "controls": True, "problem": None}
+        [sensor] = [each for each in now["sensors"] if each["name"] == "cpu-thermal"]
+        assert expected.items() <= sensor.items()
         assert [(p["cpus"], p["cap_khz"], p["reason"]) for p in now["policies"]] == [
             ([0, 1, 2, 3], 1416000, "none"),
             ([4, 5], 1608000, "ceiling"),
