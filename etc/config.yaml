@@ -53,6 +53,9 @@
 # Where to serve /metrics, or off. There is no authentication.
 #listen: 127.0.0.1:9758
 
+# Read a Raspberry Pi's deprecated get_throttled file. Its kernel then logs a backtrace.
+#read_get_throttled: false
+
 # How workload changes are found: kl, difference, manhattan, euclidean, chebyshev or off.
 #detector: kl
 
