@@ -140,6 +140,17 @@ def test_other_logs_without_a_header(read, form):
     assert (times(got), series(got, "temp_c", "cpu")) == ([0, 2, 4], approx(TEMPS_C))
 
 
+def test_a_spreadsheets_days_without_a_header(read):
+    assert times(read("45676.00000,46\n45676.00025,61\n45676.00050,53\n")) == approx(
+        [0, 21.6, 43.2]
+    )
+
+
+def test_a_date_column_without_a_header_counts(read):
+    got = read("2025-01-09,08:00:00,46.5,1500\n2025-01-10,08:00:05,47.5,600\n")
+    assert (times(got), series(got, "temp_c", "cpu")) == ([0, 86405], [46.5, 47.5])
+
+
 def test_values_from_before_the_loop_had_a_date_are_skipped(read):
     got = read("45000\n45500\n" + loop("08:00:0{s}|{milli}\n"), mapping=["2=temp_c.soc"])
     assert series(got, "temp_c", "soc") == approx(TEMPS_C)

@@ -3,7 +3,7 @@
 from thermald_rl.errors import InputError
 from thermald_rl.traces.account import Account
 
-# A hole is this many usual periods, and longer than the daemon ever sleeps.
+# A gap is this many usual periods, and longer than the daemon ever sleeps.
 _GAP_PERIODS = 5.0
 _GAP_MIN_S = 3.0
 _SMOOTHING = 0.1
@@ -13,7 +13,7 @@ _BACKWARDS_STEPS = 8  # in a row: no clock was set back so often
 
 
 class Clock:
-    """Spreads rows that share a stamp, carries on over a step back, and marks holes."""
+    """Spreads rows that share a stamp, carries on over a step back, and marks gaps."""
 
     def __init__(self, account: Account, *, strict: bool, period_s: float | None = None) -> None:
         self._account = account
@@ -29,7 +29,7 @@ class Clock:
         self._counted_s = self._counted_rows = 0.0
 
     def update(self, stamp_s: float, resolution_s: float, line: int) -> tuple[float, bool]:
-        """The row's time, and whether a hole came before it."""
+        """The row's time, and whether a gap came before it."""
         last_s, self._stamp_s = self._stamp_s, stamp_s
         if last_s is None:
             self._time_s = stamp_s

@@ -18,7 +18,7 @@ def _set(words: str) -> frozenset[str]:
 
 
 # The words that mark each kind, in the order in which they are tried.
-_MARKS = {
+_KEYWORDS = {
     "throttled": _set("throttled throttle"),
     "temp_c": _set("temp temps temperature temperatur tmp °c m°c °f ℃ degc celsius thermal tctl"),
     "freq_khz": _set("freq frequency clock clk hz khz mhz ghz"),
@@ -72,11 +72,13 @@ def guess_column(source: str) -> Column:
         return Column(source, f"count.{event_name(slug)}", "events")
     if _NOT_A_READING.intersection(words) and words not in (["time", "min"], ["elapsed", "min"]):
         return Column(source)
-    kind = next((kind for kind, marks in _MARKS.items() if marks.intersection(words)), None)
+    kind = next(
+        (kind for kind, keywords in _KEYWORDS.items() if keywords.intersection(words)), None
+    )
     if kind is None:
         return Column(source)
     units = [unit for word in words if (unit := unit_named(word, kind))]
-    rest = [word for word in words if word not in _MARKS[kind] and not unit_named(word, kind)]
+    rest = [word for word in words if word not in _KEYWORDS[kind] and not unit_named(word, kind)]
     key = _key(kind, words, rest, text)
     if key is None:
         return Column(source)
@@ -89,7 +91,7 @@ def _key(kind: str, words: list[str], rest: list[str], text: str) -> str | None:
         return "" if set(rest) <= _set("stamp unix utc local iso since start rel real") else None
     if kind == "throttled":
         return "" if words == ["throttled"] or set(words) & _set("bits get hex flags") else None
-    if kind == "power_w" and _MARKS["util"].intersection(words):
+    if kind == "power_w" and _KEYWORDS["util"].intersection(words):
         return None
     if kind in ("temp_c", "power_w"):
         name = re.sub(r"(?<=[^\W\d])_(?=\d)", "", "_".join(rest))
@@ -141,10 +143,10 @@ def guess_columns(sources: Sequence[str], first_row: Sequence[str]) -> list[Colu
             columns[index] = Column(column.source) if detailed else column._replace(role=role)
         elif dated and column.source.strip().lower() == "date":
             columns[index] = Column(column.source, DATE_PART)
-    return without_clashes(columns)
+    return with_unique_roles(columns)
 
 
-def without_clashes(columns: Sequence[Column]) -> list[Column]:
+def with_unique_roles(columns: Sequence[Column]) -> list[Column]:
     """A second sensor of one name gets its column's number. Of other roles, the first stays."""
     taken: set[str] = set()
     settled = []

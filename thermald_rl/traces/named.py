@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import chain, islice
 
 from thermald_rl.traces.account import Account
-from thermald_rl.traces.headers import without_clashes
+from thermald_rl.traces.headers import with_unique_roles
 from thermald_rl.traces.table import (
     HEAD_CELLS,
     HEAD_ROWS,
@@ -33,7 +33,7 @@ def from_records(
         check_width(len(names))
         if (cells := cells + len(record[1])) > HEAD_CELLS:
             break
-    columns = without_clashes([describe(name) for name in names])
+    columns = with_unique_roles([describe(name) for name in names])
     return Table(columns, _rows(chain(head, records), names, account))
 
 

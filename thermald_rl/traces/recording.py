@@ -11,11 +11,11 @@ from thermald_rl.errors import InputError
 from thermald_rl.records import Machine, Sample
 from thermald_rl.text import CutShort, PathLike, printable, read_lines
 from thermald_rl.traces.account import Account
+from thermald_rl.traces.columns import infer_columns
 from thermald_rl.traces.importers import IMPORTERS
 from thermald_rl.traces.machine import infer_machine, with_steps_seen
 from thermald_rl.traces.mapping import apply_mapping
 from thermald_rl.traces.samples import SampleReader
-from thermald_rl.traces.survey import survey
 from thermald_rl.traces.table import MAX_PARTS, TIME, Cell, Line, Table
 
 _HEAD_LINES = 2000  # turbostat's preamble has several lines for each CPU
@@ -56,10 +56,10 @@ def open_recording(
 ) -> Recording:
     """Recognises the format by content. "-" is standard input. Memory does not grow with length."""
     account = Account(str(path))
-    with _naming(path):
+    with _errors_with_path(path):
         table = _import(_lines(read_lines(path, pieces), account), account)
         table = table._replace(columns=apply_mapping(table.columns, mapping))
-        table = survey(table, account, needs_clock=period_s is None)
+        table = infer_columns(table, account, needs_clock=period_s is None)
         account.columns = table.columns
         account.machine = table.machine or infer_machine(table)
         _check(table, account, period_s)
@@ -86,7 +86,7 @@ def load_recording(
 
 
 @contextmanager
-def _naming(path: PathLike) -> Iterator[None]:
+def _errors_with_path(path: PathLike) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -97,7 +97,7 @@ def _naming(path: PathLike) -> Iterator[None]:
 
 
 def _rows(reader: SampleReader, account: Account) -> Iterator[tuple[Sample, Sequence[Cell]]]:
-    with _naming(account.path):
+    with _errors_with_path(account.path):
         yield from reader
         if not account.rows:
             skipped = printable("; ".join(account.skipped), 300)

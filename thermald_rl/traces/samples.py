@@ -23,8 +23,8 @@ _UNIX_TIME_S = 1e9
 _NEAR_ZERO_C = 5.0
 
 
-class _Slot(NamedTuple):
-    """Where one column's values go."""
+class _Conversion(NamedTuple):
+    """How one column's cells become readings."""
 
     position: int
     key: Any
@@ -47,28 +47,28 @@ class SampleReader:
         # float() is the quick way, but would take the "1.234" beside decimal commas for a fraction.
         commas = any(column.decimal_mark == "," for column in table.columns)
         self._to_float: Callable[[Cell], float] = _refuse if commas else float
-        self._time: _Slot | None = None
+        self._time: _Conversion | None = None
         self._dated = False
-        self._slots: dict[str, list[_Slot]] = {}  # by field of Sample
+        self._conversions: dict[str, list[_Conversion]] = {}  # by field of Sample
         self._energies: list[Any] = []
         self._overridden: list[tuple[int, str]] = []
         for position, column in enumerate(table.columns):
             if column.kind == "overridden":
                 self._overridden.append((position, device_name(column.key)))
             elif column.kind in KINDS:
-                self._add_slot(position, column)
+                self._add_column(position, column)
         self._last_s: float | None = None
         self._last_c: dict[str, float] = {}
 
-    def _add_slot(self, position: int, column: Column) -> None:
+    def _add_column(self, position: int, column: Column) -> None:
         kind = KINDS[column.kind]
         field, key = sample_field(column.role)
         scale, offset = kind.units.get(column.unit, 1.0), OFFSETS.get(column.unit, 0.0)
-        slot = _Slot(position, key, scale, offset, kind.low, kind.high)
+        conversion = _Conversion(position, key, scale, offset, kind.low, kind.high)
         if column.kind == TIME:
-            self._time, self._dated = slot, column.unit == DATE
+            self._time, self._dated = conversion, column.unit == DATE
         else:
-            self._slots.setdefault(field, []).append(slot)
+            self._conversions.setdefault(field, []).append(conversion)
         if column.unit == JOULES:
             self._energies.append(key)
 
@@ -123,9 +123,9 @@ class SampleReader:
         """A row's readings, by field of Sample and by key. An odd cell costs only itself."""
         to_float = self._to_float
         found = {}
-        for field, slots in self._slots.items():
+        for field, conversions in self._conversions.items():
             values = {}
-            for position, key, scale, offset, low, high in slots:
+            for position, key, scale, offset, low, high in conversions:
                 if (cell := cells[position]) == "":
                     continue
                 try:

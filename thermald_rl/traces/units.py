@@ -88,7 +88,7 @@ def unit_named(word: str, kind: str) -> str:
     return unit if unit in KINDS[kind].units else ""
 
 
-def settle(column: Column, values: Sequence[float]) -> Column:
+def infer_unit(column: Column, values: Sequence[float]) -> Column:
     """The column with a unit that fits its first values."""
     values = [value for value in values if math.isfinite(value)]
     if column.kind == TIME:
@@ -99,7 +99,7 @@ def settle(column: Column, values: Sequence[float]) -> Column:
         unit = next(unit for least, unit in _BY_SIZE[column.kind] if typical >= least)
         if not column.unit:
             return column._replace(
-                unit=unit or _ask(column, typical, "d°C"), remark=_judged(column)
+                unit=unit or _refuse_without_unit(column, typical, "d°C"), remark=_judged(column)
             )
         # Sysfs values are often logged as they are, under the unit that was meant.
         mislabelled = column.kind == "freq_khz" or {column.unit, unit} == {"°C", "m°C"}
@@ -135,10 +135,14 @@ def _time_unit(column: Column, values: Sequence[float]) -> str:
         return "d"
     if step < _AMBIGUOUS_STEP:
         return "s"
-    return _ask(column, step, "ms" if step < 1e5 else "us" if step < 1e9 else "ns", "rises by")
+    return _refuse_without_unit(
+        column, step, "ms" if step < 1e5 else "us" if step < 1e9 else "ns", "rises by"
+    )
 
 
-def _ask(column: Column, value: float, likely: str, verb: str = "reads about") -> str:
+def _refuse_without_unit(
+    column: Column, value: float, likely: str, verb: str = "reads about"
+) -> str:
     name = printable(column.source, 40)
     raise InputError(
         f"column '{name}' {verb} {value:g}, in no stated unit. Give one of "

@@ -27,14 +27,14 @@ def has_readings(columns: Sequence[Column]) -> bool:
 def assume_roles(
     columns: Sequence[Column], cells: Cells, account: Account, needs_clock: bool
 ) -> list[Column]:
-    """In a log with no header, finds the one column that can be a temperature, and the seconds."""
+    """In a log with no header, finds the one column that can be a temperature, and the time."""
     found = list(columns)
     if not all(column.source.isdecimal() for column in columns):
         return found
     needs_clock = needs_clock and all(column.kind != TIME for column in found)
-    if needs_clock and len(found) > 1 and _is_unused(found[0]) and _counts_seconds(cells[0]):
-        found[0] = Column("1", TIME, "s", _ASSUMED)
-        account.note("there is no header: column 1 rises, so it is assumed to count seconds")
+    if needs_clock and len(found) > 1 and _is_unused(found[0]) and _rises_evenly(cells[0]):
+        found[0] = Column("1", TIME, remark=_ASSUMED)
+        account.note("there is no header: column 1 rises evenly, so it is assumed to be the time")
     told = any(c.kind == "temp_c" or (c.remark == MAPPED and has_readings([c])) for c in found)
     if not told and len(likely := _temperatures(found, cells)) == 1:
         source = found[likely[0]].source
@@ -84,7 +84,7 @@ def _temperatures(columns: Sequence[Column], cells: Cells) -> list[int]:
     return found
 
 
-def _counts_seconds(cells: Sequence[Cell]) -> bool:
+def _rises_evenly(cells: Sequence[Cell]) -> bool:
     steps = [b - a for a, b in pairwise(_numbers(cells))]
     # A temperature may rise all through a short log, but not at an even pace.
     return len(steps) > 1 and 0 < max(steps) < min(1.5 * min(steps), _MAX_STEP_S)

@@ -16,6 +16,7 @@ _ROWS_CHECKED = 5
 _CELLS_JUDGED = 64
 _RULER = re.compile(r"[-=+|_:,;\s]*")
 _UNIX_TIME = re.compile(r"[12]\d{9}(\d{3}){0,3}([.,]\d+)?")
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
 _LETTER = re.compile(r"[^\W\d_]")
 
 
@@ -32,6 +33,8 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
         for position, (column, cell) in enumerate(zip(columns, first, strict=False)):
             if not column.role and cell.count(":") > 1 and is_stamp(cell):
                 columns[position] = Column(column.source, TIME)
+                if position and _DATE.fullmatch(first[position - 1].strip()):
+                    columns[position - 1] = Column(columns[position - 1].source, DATE_PART)
                 break
     rows = delimited.rows(lines, layout, account, strict=False)
     return Table(columns, _with_dates(rows, columns))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from thermald_rl.traces import delimited
 from thermald_rl.traces.account import Account
-from thermald_rl.traces.headers import guess_column, without_clashes
+from thermald_rl.traces.headers import guess_column, with_unique_roles
 from thermald_rl.traces.importers.generic import find_layout
 from thermald_rl.traces.table import Column, Line, Table
 
@@ -19,7 +19,7 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
     marked = {number for number, text in head[: delimited.TITLE_LINES] if _MARK.search(text)}
     if not marked or (layout := find_layout(head)) is None or layout.line not in marked:
         return None
-    columns = without_clashes([_column(name) for name in layout.header])
+    columns = with_unique_roles([_column(name) for name in layout.header])
     return Table(columns, delimited.rows(lines, layout, account, strict=False))
 
 

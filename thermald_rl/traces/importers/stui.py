@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from thermald_rl.traces import delimited
 from thermald_rl.traces.account import Account
-from thermald_rl.traces.headers import without_clashes
+from thermald_rl.traces.headers import with_unique_roles
 from thermald_rl.traces.importers.generic import find_layout
 from thermald_rl.traces.table import TIME, Column, Line, Table
 
@@ -25,7 +25,7 @@ def read(head: Sequence[Line], lines: Iterator[Line], account: Account) -> Table
     if 1 < clocks < cpus:
         listed = ", ".join(map(str, firsts))
         account.note(f"its {clocks} clocks are taken for clusters that start at CPUs {listed}")
-    columns = without_clashes([_column(name, firsts, cpus) for name in layout.header])
+    columns = with_unique_roles([_column(name, firsts, cpus) for name in layout.header])
     return Table(columns, delimited.rows(lines, layout, account, strict=False))
 
 

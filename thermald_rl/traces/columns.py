@@ -1,4 +1,4 @@
-"""Settles how a table writes its numbers, and in which units, from its first rows."""
+"""Infers how a table writes its numbers, and in which units, from its first rows."""
 
 import re
 from collections.abc import Sequence
@@ -12,14 +12,14 @@ from thermald_rl.traces.mapping import MAPPED
 from thermald_rl.traces.numbers import find_decimal_mark, is_blank, parse_number, split_unit
 from thermald_rl.traces.stamps import is_stamp
 from thermald_rl.traces.table import HEAD_CELLS, HEAD_ROWS, NO_READING, TIME, Cell, Column, Table
-from thermald_rl.traces.units import DATE, KINDS, settle, unit_named, with_one_power_unit
+from thermald_rl.traces.units import DATE, KINDS, infer_unit, unit_named, with_one_power_unit
 from thermald_rl.traces.unnamed import assume_roles, has_readings, no_readings
 
 _PLACEHOLDER_NAME = re.compile(r"pmic", re.IGNORECASE)
 _PLACEHOLDERS_C = (50.0, 70.0, 100.0)  # what drivers give for a PMIC that has only alarms
 
 
-def survey(table: Table, account: Account, *, needs_clock: bool) -> Table:
+def infer_columns(table: Table, account: Account, *, needs_clock: bool) -> Table:
     """The table with a unit for each column in use, and the decimal marks that its numbers show."""
     head = []
     for row in islice(table.rows, min(HEAD_ROWS, HEAD_CELLS // max(len(table.columns), 1))):
@@ -37,7 +37,7 @@ def survey(table: Table, account: Account, *, needs_clock: bool) -> Table:
     marks = _marks(columns)
     columns = with_one_power_unit(
         [
-            _settle(column, own, mark, table.strict) if column.kind in KINDS else column
+            _with_unit(column, own, mark, table.strict) if column.kind in KINDS else column
             for column, own, mark in zip(columns, cells, marks, strict=True)
         ]
     )
@@ -69,7 +69,7 @@ def _marks(columns: Sequence[Column]) -> list[str | None]:
     return [mark or common for mark in marks]
 
 
-def _settle(column: Column, cells: Sequence[Cell], mark: str | None, strict: bool) -> Column:
+def _with_unit(column: Column, cells: Sequence[Cell], mark: str | None, strict: bool) -> Column:
     filled = [cell for cell in cells if not is_blank(cell)]
     first = filled[:9]
     if column.kind == TIME and 2 * sum(is_stamp(str(cell)) for cell in first) > len(first):
@@ -91,7 +91,7 @@ def _settle(column: Column, cells: Sequence[Cell], mark: str | None, strict: boo
         )
     if filled and not values and column.remark != MAPPED and mark is not None:
         return Column(column.source, remark="holds no numbers")
-    column = settle(column, values)
+    column = infer_unit(column, values)
     if column.kind == "temp_c" and _is_placeholder(column, values):
         return Column(column.source, remark="a placeholder: it reads one round value")
     if column.kind == "temp_c" and not strict and values and all(map(_is_no_reading, values)):
