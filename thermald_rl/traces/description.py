@@ -112,7 +112,7 @@ def _machine(facts: _Facts, sensors: Iterable[str], rails: Iterable[str]) -> Mac
 
     def owners(column: str) -> tuple[str, ...]:
         column = column.casefold()
-        keys = facts.get(f"policy.{column}") or facts.get(f"devices.{column}", ())
+        keys = facts.get(f"policy.{column}") or facts.get(f"devices.{column}", [])
         return tuple(names[key] for key in keys)
 
     def trip_c(key: str) -> float | None:
