@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from fakesysfs.board import Board, BoardError, shipped_boards
-from fakesysfs.catalog import load_board
+from fakesysfs.board import Board, BoardError
+from fakesysfs.catalog import board_names, load_board
 from fakesysfs.live import LiveBoard
 from fakesysfs.simulation import Scenario
 from fakesysfs.tree import build_tree
-from fakesysfs.workloads import WORKLOADS, make_workload
+from fakesysfs.workloads import GPU_WORKLOADS, WORKLOADS, make_workload
 
 REPORT_PERIOD_S = 2.0
 MADE = ("sys", "proc")
@@ -24,9 +24,11 @@ MADE = ("sys", "proc")
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m fakesysfs", description="Simulate a board's sysfs.")
-    parser.add_argument("board", help=f"{', '.join(shipped_boards())}, random-SEED or a file")
+    parser.add_argument("board", help=f"{board_names()} or a file")
     parser.add_argument("dir", type=Path, help="where its sys and proc go; made if need be")
-    parser.add_argument("--workload", choices=WORKLOADS, default="full", help="default: full")
+    parser.add_argument(
+        "--workload", choices=WORKLOADS + GPU_WORKLOADS, default="full", help="default: full"
+    )
     parser.add_argument(
         "--frames", type=Path, metavar="SOCKET", help="where frames go; default DIR/run/frames.sock"
     )

@@ -1,19 +1,16 @@
 """A board's YAML file."""
 
 import codecs
-import re
 import unicodedata
 from pathlib import Path
 
-import msgspec
 import yaml
 
 from fakesysfs.board import FORMAT, SHIPPED_DIR, Board, BoardError
+from fakesysfs.schema import from_data, to_data
 
 MAX_FILE_BYTES = 64 * 1024
 MAX_DEPTH = 8
-_NAME_PATTERN = re.compile(r"`str` matching regex '.*'")
-_NAME_RULE = "a name of up to 40 letters, digits, blanks or any of _.:-"
 
 
 def read_board(path: Path) -> Board:
@@ -23,22 +20,28 @@ def read_board(path: Path) -> Board:
             data = _parse(_decode(file.read(MAX_FILE_BYTES + 1)))
         if not isinstance(data, dict) or "version" not in data:
             raise ValueError(f"not a board file, which starts with `version: {FORMAT}`")
-        if str(data["version"]) != str(FORMAT):
-            raise ValueError(f"its format is {data['version']}, and this release reads {FORMAT}")
-        return msgspec.convert(data, Board, strict=False)  # YAML takes 1e-3 for text
+        if (version := from_data(data["version"], int, "$.version")) != FORMAT:
+            raise ValueError(f"its format is {version}, and this release reads {FORMAT}")
+        return board_from(data)
     except OSError as error:
         raise BoardError(f"cannot read the board {path}: {error.strerror}.") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise BoardError(f"{path}:{line}: not valid YAML: {error.problem}") from None
-    except (yaml.YAMLError, ValueError, msgspec.ValidationError) as error:
-        cause = _NAME_PATTERN.sub(_NAME_RULE, str(error).splitlines()[0])[:200]
+    except (yaml.YAMLError, ValueError) as error:
+        cause = str(error).splitlines()[0][:200]
         raise BoardError(f"{path}: {cause}", f"The files in {SHIPPED_DIR} are examples.") from None
+
+
+def board_from(data: object) -> Board:
+    """The board in plain data, as `schema.to_data` gives it. Raises ValueError."""
+    board: Board = from_data(data, Board)
+    return board
 
 
 def dump_board(board: Board) -> str:
     """The text of a file that `read_board` reads back."""
-    data = msgspec.to_builtins(board)
+    data = to_data(board)
     return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 

@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Self
 
 from fakesysfs.simulation import Scenario, Simulation
 from fakesysfs.tree import Tree
@@ -35,7 +34,7 @@ class LiveBoard:
         self._thread = threading.Thread(target=self._run, name="fakesysfs", daemon=True)
         self._error: Exception | None = None
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "LiveBoard":
         self._thread.start()
         return self
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Collection
 
-from msgspec.structs import replace
-
 from fakesysfs.board import Board
 from fakesysfs.catalog import load_board
 from fakesysfs.simulation import Event, Scenario
@@ -21,6 +19,7 @@ def make_scenario(
     seed: int = 0,
     duration_s: float = DURATION_S,
     disturbances: Collection[str] = (),
+    fans: bool | None = None,
 ) -> Scenario:
     """The air warms, and the fan stops, half way through. Sensors lag from the start."""
     if unknown := set(disturbances) - set(DISTURBANCES):
@@ -30,11 +29,11 @@ def make_scenario(
     if isinstance(workload, str):
         workload = make_workload(workload, board, duration_s, seed)
     if "lagging-sensors" in disturbances:
-        sensors = tuple(replace(s, lag_s=max(s.lag_s, SENSOR_LAG_S)) for s in board.sensors)
-        board = replace(board, sensors=sensors)
+        sensors = tuple(s._replace(lag_s=max(s.lag_s, SENSOR_LAG_S)) for s in board.sensors)
+        board = board._replace(sensors=sensors)
     events = []
     if "ambient-step" in disturbances:
         events.append(Event(workload.duration_s / 2, ambient_c=board.ambient_c + AMBIENT_STEP_C))
     if "stopped-fan" in disturbances:
         events.append(Event(workload.duration_s / 2, fan_stopped=True))
-    return Scenario(board, workload, seed, events=tuple(events))
+    return Scenario(board, workload, seed, events=tuple(events), fans=fans)

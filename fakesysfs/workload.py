@@ -20,6 +20,7 @@ class Jobs(NamedTuple):
     activity: ArrayLike = 1.0  # scales the power drawn and the instructions retired
     drop_s: ArrayLike = ENDLESS  # skipped if not begun by then
     stop_s: ArrayLike = ENDLESS  # cut short if not done by then
+    offload_s: ArrayLike = 0.0  # then this, in seconds of its accelerator at the top step
 
     def delayed(self, delay_s: float) -> "Jobs":
         drop_s, stop_s = np.add(self.drop_s, delay_s), np.add(self.stop_s, delay_s)
@@ -34,6 +35,7 @@ class Application(NamedTuple):
     weights: tuple[float, ...]  # by thread: the multiple of a job's work that it does
     jobs: Jobs
     target_fps: float | None = None  # set where it reports its frames
+    accelerator: int | None = None  # its place on the board; such jobs run one at a time
 
 
 class Phase(NamedTuple):

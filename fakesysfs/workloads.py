@@ -5,20 +5,21 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fakesysfs.board import Board
-from fakesysfs.draw import SCENES, Draw, Floats, draw_scenes
+from fakesysfs.board import Board, BoardError
+from fakesysfs.scenes import SCENES, Floats, Sampler, random_scenes
 from fakesysfs.workload import ENDLESS, Application, Jobs, Phase, Workload
 
 DURATION_S = 240.0
 PHASE_S = (12.0, 30.0)
+PIPELINE_PHASE_S = (10.0, 10.0)
 SLICE_S = 0.02  # unreported partial load comes in pieces this long
 
 
-_Recipe = Callable[[Draw], list[Application]]
+_Generator = Callable[[Sampler], list[Application]]
 
 
 def _paced(
-    draw: Draw,
+    sampler: Sampler,
     name: str,
     fps: float,
     load: tuple[float, float],
@@ -27,42 +28,46 @@ def _paced(
     weights: tuple[float, ...] | None = None,
 ) -> Application:
     """`load` is the range of a usual frame's time at full speed, as a share of the period."""
-    release_s = draw.every(1 / fps)
+    release_s = sampler.every(1 / fps)
     jobs = Jobs(
         release_s,
-        work_s=draw.by_scene(release_s, *load) * shape(len(release_s)) / fps,
-        memory=draw.by_scene(release_s, *memory),
-        activity=draw.by_scene(release_s, 0.8, 1.1),
+        work_s=sampler.by_scene(release_s, *load) * shape(len(release_s)) / fps,
+        memory=sampler.by_scene(release_s, *memory),
+        activity=sampler.by_scene(release_s, 0.8, 1.1),
         drop_s=release_s + 1 / fps,
     )
-    return Application(name, "frames", weights or (1.0,) * draw.threads, jobs, fps)
+    return Application(name, "frames", weights or (1.0,) * sampler.threads, jobs, fps)
 
 
-def _player(draw: Draw) -> list[Application]:
-    return [_paced(draw, "player", 30, (0.25, 0.8), lambda n: draw.jitter(n, 0.03))]
+def _player(sampler: Sampler) -> list[Application]:
+    return [_paced(sampler, "player", 30, (0.25, 0.8), lambda n: sampler.jitter(n, 0.03))]
 
 
-def _video(draw: Draw) -> list[Application]:
+def _video(sampler: Sampler) -> list[Application]:
     def key_frames(count: int) -> Floats:
-        return draw.jitter(count, 0.05) * np.where(np.arange(count) % 15 == 0, 1.6, 1.0)
+        return sampler.jitter(count, 0.05) * np.where(np.arange(count) % 15 == 0, 1.6, 1.0)
 
-    return [_paced(draw, "video", 30, (0.2, 0.5), key_frames)]
+    return [_paced(sampler, "video", 30, (0.2, 0.5), key_frames)]
 
 
-def _camera(draw: Draw) -> list[Application]:
+def _camera(sampler: Sampler) -> list[Application]:
     def heavy_tail(count: int) -> Floats:
-        return draw.jitter(count, 0.04) * np.minimum(1 + draw.rng.pareto(10, count), 2.5)
+        return sampler.jitter(count, 0.04) * np.minimum(1 + sampler.rng.pareto(10, count), 2.5)
 
-    return [_paced(draw, "camera", 15, (0.22, 0.55), heavy_tail, memory=(0.1, 0.25))]
-
-
-def _memory(draw: Draw) -> list[Application]:
-    return [_paced(draw, "filter", 30, (0.5, 0.8), lambda n: draw.jitter(n, 0.03), (0.55, 0.8))]
+    return [_paced(sampler, "camera", 15, (0.22, 0.55), heavy_tail, memory=(0.1, 0.25))]
 
 
-def _unequal(draw: Draw) -> list[Application]:
-    weights = (0.15, 1.0, 0.25, 0.6, 0.1, 0.2)[: max(2, min(6, draw.board.cpu_count))]
-    return [_paced(draw, "game", 30, (0.3, 0.75), lambda n: draw.jitter(n, 0.04), weights=weights)]
+def _memory(sampler: Sampler) -> list[Application]:
+    return [
+        _paced(sampler, "filter", 30, (0.5, 0.8), lambda n: sampler.jitter(n, 0.03), (0.55, 0.8))
+    ]
+
+
+def _unequal(sampler: Sampler) -> list[Application]:
+    weights = (0.15, 1.0, 0.25, 0.6, 0.1, 0.2)[: max(2, min(6, sampler.board.cpu_count))]
+    return [
+        _paced(sampler, "game", 30, (0.3, 0.75), lambda n: sampler.jitter(n, 0.04), weights=weights)
+    ]
 
 
 def _saturate(
@@ -81,58 +86,97 @@ def _saturate(
     )
 
 
-def _build(draw: Draw, threads: int | None = None) -> list[Application]:
-    start_s = draw.every(1.0)
-    memory = draw.by_scene(start_s, 0.05, 0.3) * draw.jitter(len(start_s), 0.1)
-    activity = draw.by_scene(start_s, 0.85, 1.1) * draw.jitter(len(start_s), 0.03)
-    threads = threads or draw.board.cpu_count
+def _build(sampler: Sampler, threads: int | None = None) -> list[Application]:
+    start_s = sampler.every(1.0)
+    memory = sampler.by_scene(start_s, 0.05, 0.3) * sampler.jitter(len(start_s), 0.1)
+    activity = sampler.by_scene(start_s, 0.85, 1.1) * sampler.jitter(len(start_s), 0.03)
+    threads = threads or sampler.board.cpu_count
     return [_saturate("make", threads, start_s, start_s + 1.0, memory, activity)]
 
 
-def _mixed(draw: Draw) -> list[Application]:
+def _mixed(sampler: Sampler) -> list[Application]:
     def steady(count: int) -> Floats:
-        return draw.jitter(count, 0.04)
+        return sampler.jitter(count, 0.04)
 
-    player = _paced(draw, "player", 30, (0.2, 0.5), steady, weights=(1.0,))
-    return [player, *_build(draw, max(1, draw.board.cpu_count // 2 - 1))]
+    player = _paced(sampler, "player", 30, (0.2, 0.5), steady, weights=(1.0,))
+    return [player, *_build(sampler, max(1, sampler.board.cpu_count // 2 - 1))]
 
 
-def _server(draw: Draw) -> list[Application]:
+def _server(sampler: Sampler) -> list[Application]:
     """Poisson requests: a trickle, and about every 6 s a burst that fills 70% of the board."""
     mean_work_s, slot_s = 0.008, 0.5
-    capacity = sum(len(c.cpus) * c.capacity / 1024 for c in draw.board.clusters)
-    slots_s = draw.every(slot_s)
-    bursting = np.convolve(draw.rng.random(len(slots_s)) < 0.08, np.ones(3))[: len(slots_s)] > 0
-    counts = draw.rng.poisson(np.where(bursting, 0.7, 0.05) * capacity * slot_s / mean_work_s)
-    release_s = np.sort(np.repeat(slots_s, counts) + draw.rng.uniform(0, slot_s, counts.sum()))
-    jobs = Jobs(release_s, mean_work_s * draw.jitter(len(release_s), 0.5) / 1.13, memory=0.15)
-    return [Application("server", "requests", (1.0,) * draw.board.cpu_count, jobs)]
+    capacity = sum(len(c.cpus) * c.capacity / 1024 for c in sampler.board.clusters)
+    slots_s = sampler.every(slot_s)
+    bursting = np.convolve(sampler.rng.random(len(slots_s)) < 0.08, np.ones(3))[: len(slots_s)] > 0
+    counts = sampler.rng.poisson(np.where(bursting, 0.7, 0.05) * capacity * slot_s / mean_work_s)
+    release_s = np.sort(np.repeat(slots_s, counts) + sampler.rng.uniform(0, slot_s, counts.sum()))
+    jobs = Jobs(release_s, mean_work_s * sampler.jitter(len(release_s), 0.5) / 1.13, memory=0.15)
+    return [Application("server", "requests", (1.0,) * sampler.board.cpu_count, jobs)]
 
 
-def _steady(draw: Draw) -> list[Application]:
-    application = _paced(draw, "worker", 1 / SLICE_S, (0.25, 0.6), lambda n: draw.jitter(n, 0.05))
+def _steady(sampler: Sampler) -> list[Application]:
+    application = _paced(
+        sampler, "worker", 1 / SLICE_S, (0.25, 0.6), lambda n: sampler.jitter(n, 0.05)
+    )
     return [application._replace(target_fps=None)]
 
 
-def _stress(draw: Draw, start_s: ArrayLike, stop_s: ArrayLike) -> list[Application]:
+def _stress(sampler: Sampler, start_s: ArrayLike, stop_s: ArrayLike) -> list[Application]:
     starts, stops = np.asarray(start_s, float), np.asarray(stop_s, float)
-    return [_saturate("stress", draw.board.cpu_count, starts, stops)]
+    return [_saturate("stress", sampler.board.cpu_count, starts, stops)]
 
 
-def _periodic(draw: Draw) -> list[Application]:
-    period_s = draw.rng.uniform(6, 16)
-    start_s = draw.every(period_s)
-    return _stress(draw, start_s, start_s + 0.65 * period_s)
+def _periodic(sampler: Sampler) -> list[Application]:
+    period_s = sampler.rng.uniform(6, 16)
+    start_s = sampler.every(period_s)
+    return _stress(sampler, start_s, start_s + 0.65 * period_s)
 
 
-def _bursts(draw: Draw) -> list[Application]:
-    count = int(draw.duration_s) + 1
-    busy_s, rest_s = draw.rng.uniform(1, 8, count), draw.rng.uniform(0.5, 4, count)
+def _bursts(sampler: Sampler) -> list[Application]:
+    count = int(sampler.duration_s) + 1
+    busy_s, rest_s = sampler.rng.uniform(1, 8, count), sampler.rng.uniform(0.5, 4, count)
     stop_s = np.cumsum(busy_s + rest_s)
-    return _stress(draw, stop_s - busy_s, stop_s)
+    return _stress(sampler, stop_s - busy_s, stop_s)
 
 
-_RECIPES: dict[str, _Recipe] = {
+def _inference(start_s: ArrayLike, stop_s: ArrayLike, accelerator: int = 0) -> Application:
+    """Keeps an accelerator busy from each start to its stop, and uses no CPU."""
+    stops = np.asarray(stop_s, float)
+    jobs = Jobs(np.asarray(start_s, float), 0.0, drop_s=stops, stop_s=stops, offload_s=ENDLESS)
+    return Application("inference", "batch", (), jobs, accelerator=accelerator)
+
+
+def _full_load(sampler: Sampler, cpus: bool, accelerators: int) -> list[Application]:
+    span_s = [0.0], [sampler.duration_s]
+    on_cpus = _stress(sampler, *span_s) if cpus else []
+    return on_cpus + [_inference(*span_s, index) for index in range(accelerators)]
+
+
+def _moving(sampler: Sampler) -> list[Application]:
+    spans_s = sampler.rng.uniform(2, 6, int(sampler.duration_s / 2) + 2)
+    stop_s = np.cumsum(spans_s)
+    start_s = np.append(0.0, stop_s[:-1])
+    return [*_stress(sampler, start_s[::2], stop_s[::2]), _inference(start_s[1::2], stop_s[1::2])]
+
+
+def _pipeline(sampler: Sampler) -> list[Application]:
+    """Each frame runs on the CPUs and then on the GPU. The scene sets its size and its split."""
+    application = _paced(sampler, "pipeline", 30, (0.3, 0.65), lambda n: sampler.jitter(n, 0.03))
+    jobs = application.jobs
+    total_s, gpu_share = np.asarray(jobs.work_s), sampler.by_scene(jobs.release_s, 0.15, 0.85)
+    offload_s = total_s * gpu_share * sampler.jitter(len(total_s), 0.02)
+    jobs = jobs._replace(work_s=total_s * (1 - gpu_share), offload_s=offload_s)
+    return [application._replace(jobs=jobs, accelerator=0)]
+
+
+_GPU_GENERATORS: dict[str, _Generator] = {
+    "gpu": lambda sampler: _full_load(sampler, False, 1),
+    "cpu-gpu": lambda sampler: _full_load(sampler, True, 1),
+    "all-devices": lambda sampler: _full_load(sampler, True, len(sampler.board.accelerators)),
+    "moving": _moving,
+    "pipeline": _pipeline,
+}
+_GENERATORS: dict[str, _Generator] = {
     "player": _player,
     "video": _video,
     "camera": _camera,
@@ -142,15 +186,16 @@ _RECIPES: dict[str, _Recipe] = {
     "build": _build,
     "server": _server,
     "steady": _steady,
-    "full": lambda draw: _stress(draw, [0], [draw.duration_s]),
-    "idle-full": lambda draw: _stress(draw, [draw.duration_s / 4], [draw.duration_s]),
+    "full": lambda sampler: _stress(sampler, [0], [sampler.duration_s]),
+    "idle-full": lambda sampler: _stress(sampler, [sampler.duration_s / 4], [sampler.duration_s]),
     "periodic": _periodic,
     "bursts": _bursts,
-    "idle": lambda draw: [],
+    "idle": lambda sampler: [],
 }
-WORKLOADS = tuple(_RECIPES)
+WORKLOADS = tuple(_GENERATORS)  # these run on any board
+GPU_WORKLOADS = tuple(_GPU_GENERATORS)
 PACED = WORKLOADS[:6]  # these report frames
-_WITH_SCENES = (*PACED, "build", "steady")
+_WITH_SCENES = (*PACED, "build", "steady", "pipeline")
 
 
 def make_workload(
@@ -158,13 +203,19 @@ def make_workload(
     board: Board,
     duration_s: float = DURATION_S,
     seed: int = 0,
-    phase_s: tuple[float, float] = PHASE_S,
+    phase_s: tuple[float, float] | None = None,
 ) -> Workload:
-    """One of `WORKLOADS`. Where it has scenes, each lasts for a time drawn from `phase_s`."""
+    """One of `WORKLOADS` or `GPU_WORKLOADS`. A scene lasts for a time drawn from `phase_s`."""
+    if name in GPU_WORKLOADS and not board.accelerators:
+        raise BoardError(
+            f"the workload {name} needs a GPU, and {board.name} has none.",
+            "Choose a board such as jetson-orin-nano or random-gpu-1.",
+        )
+    phase_s = phase_s or (PIPELINE_PHASE_S if name == "pipeline" else PHASE_S)
     rng = np.random.default_rng([seed, *name.encode()])
     whole = (Phase(0.0, duration_s, SCENES[0]),)
-    phases = draw_scenes(rng, duration_s, phase_s) if name in _WITH_SCENES else whole
-    applications = _RECIPES[name](Draw(board, duration_s, rng, phases))
+    phases = random_scenes(rng, duration_s, phase_s) if name in _WITH_SCENES else whole
+    applications = (_GENERATORS | _GPU_GENERATORS)[name](Sampler(board, duration_s, rng, phases))
     return Workload(name, duration_s, tuple(applications), phases)
 
 

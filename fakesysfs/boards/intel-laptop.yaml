@@ -50,4 +50,4 @@ sensors:
     lag_s: 0.02  # assumed
 firmware: {start_c: 97, full_c: 103}  # assumed
 rails:  # published
-  - {name: package-0, driver: rapl, policies: [0, 1, 2, 3], base: true}
+  - {name: package-0, driver: rapl, policies: [0, 1, 2, 3], base: true, input: true}

@@ -18,6 +18,17 @@ sink: {k_per_w: 8.5, tau_s: 160}  # assumed
 base_w: 1.0  # assumed
 ambient_c: 35  # assumed
 fan_stopped_factor: 1.5  # assumed
+accelerators:
+  - name: 57000000.gpu
+    kind: gpu
+    mv_by_khz:  # steps published, voltages assumed
+      {76800: 820, 153600: 820, 230400: 820, 307200: 820, 384000: 849, 460800: 878, 537600: 906,
+       614400: 935, 691200: 964, 768000: 992, 844800: 1021, 921600: 1050}
+    dynamic_uw_per_mhz_v2: 4000  # assumed
+    leakage_w: 0.12  # assumed
+    core: {k_per_w: 2, tau_s: 1.5}  # assumed
+    up_threshold: 0.45  # assumed
+    load_file: tegra  # published
 sensors:
   - name: AO-therm
     offset_c: 8  # assumed
@@ -33,11 +44,13 @@ sensors:
       - {kind: passive, temp_c: 97, policies: [0]}
       - {kind: critical, temp_c: 102.5}
   - name: GPU-therm
+    accelerator: 57000000.gpu
     step_c: 0.5  # assumed
     noise_c: 0.15  # assumed
     lag_s: 0.2  # assumed
   - name: PMIC-Die
     fixed_c: 100  # published
 rails:  # published
-  - {name: POM_5V_IN, driver: ina3221, policies: [0], base: true}
+  - {name: POM_5V_IN, driver: ina3221, policies: [0], accelerators: [57000000.gpu], base: true,
+     input: true}
   - {name: POM_5V_CPU, driver: ina3221, policies: [0]}

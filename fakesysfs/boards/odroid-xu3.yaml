@@ -28,6 +28,20 @@ sink: {k_per_w: 6.93, tau_s: 149}  # fitted
 base_w: 1.76  # fitted, given the ambient
 ambient_c: 25  # assumed
 fan_stopped_factor: 1.6  # assumed
+accelerators:
+  - name: 11800000.gpu
+    kind: gpu
+    mv_by_khz:  # published
+      {177000: 812.5, 266000: 862.5, 350000: 912.5, 420000: 962.5, 480000: 1000, 543000: 1037.5,
+       600000: 1150}
+    dynamic_uw_per_mhz_v2: 3200  # assumed
+    leakage_w: 0.1  # assumed
+    core: {k_per_w: 4, tau_s: 0.6}  # assumed
+    up_threshold: 0.45  # published
+fan:
+  levels: [0, 130, 170, 230]  # published
+  air_gain: 3  # assumed
+  optional: true  # assumed: the fitted sink is taken to be in still air
 sensors:
   - name: cpu0-thermal
     cpus: [4]  # assumed
@@ -35,9 +49,9 @@ sensors:
     noise_c: 0.25  # assumed
     lag_s: 0.02  # assumed
     trips: &trips  # published
-      - {kind: active, temp_c: 50, hysteresis_c: 5}
-      - {kind: active, temp_c: 60, hysteresis_c: 5}
-      - {kind: active, temp_c: 70, hysteresis_c: 5}
+      - {kind: active, temp_c: 50, hysteresis_c: 5, fan: [0, 1]}
+      - {kind: active, temp_c: 60, hysteresis_c: 5, fan: [1, 2]}
+      - {kind: active, temp_c: 70, hysteresis_c: 5, fan: [2, 3]}
       - {kind: critical, temp_c: 120}
       - {kind: passive, temp_c: 70, hysteresis_c: 10, policies: [0, 4],
          states: {0: [0, 2], 4: [0, 2]}}
@@ -62,11 +76,12 @@ sensors:
     lag_s: 0.02  # assumed
     trips: *trips
   - name: gpu-thermal
+    accelerator: 11800000.gpu
     step_c: 1  # assumed
     noise_c: 0.25  # assumed
     lag_s: 0.02  # assumed
 rails:  # published; named by I²C address, as the chips have no labels
   - {name: 0-0040, driver: ina231, policies: [4]}
   - {name: 0-0041, driver: ina231, base: true}
-  - {name: 0-0044, driver: ina231}
+  - {name: 0-0044, driver: ina231, accelerators: [11800000.gpu]}
   - {name: 0-0045, driver: ina231, policies: [0]}

@@ -24,6 +24,19 @@ sink: {k_per_w: 9, tau_s: 70}  # assumed
 base_w: 1.0  # assumed
 ambient_c: 32  # assumed
 fan_stopped_factor: 1.5  # assumed
+accelerators:
+  - name: ff9a0000.gpu
+    kind: gpu
+    mv_by_khz:  # published
+      {200000: 825, 297000: 825, 400000: 825, 500000: 875, 600000: 925, 800000: 1100}
+    dynamic_uw_per_mhz_v2: 2640  # published
+    leakage_w: 0.08  # assumed
+    core: {k_per_w: 4.5, tau_s: 1}  # assumed
+    up_threshold: 0.45  # published
+fan:
+  levels: [0, 100, 150, 200, 255]  # published
+  air_gain: 3.5  # assumed
+  optional: true  # the sink above is in still air
 sensors:
   - name: cpu-thermal
     cpus: [0, 1, 2, 3, 4, 5]  # assumed
@@ -34,10 +47,13 @@ sensors:
       - {kind: passive, temp_c: 70, hysteresis_c: 2, policies: [4]}
       - {kind: passive, temp_c: 75, hysteresis_c: 2, policies: [0, 4]}
       - {kind: critical, temp_c: 95}
+      - {kind: active, temp_c: 55, hysteresis_c: 2, fan: [0, 1]}  # the fan's states are assumed
+      - {kind: active, temp_c: 65, hysteresis_c: 2, fan: [2, 4]}
   - name: gpu-thermal
+    accelerator: ff9a0000.gpu
     step_c: 0.6  # assumed
     noise_c: 0.2  # assumed
     lag_s: 0.1  # assumed
     trips:  # published
-      - {kind: passive, temp_c: 75, hysteresis_c: 2}
+      - {kind: passive, temp_c: 75, hysteresis_c: 2, accelerators: [ff9a0000.gpu]}
       - {kind: critical, temp_c: 95}

@@ -29,14 +29,38 @@ sink: {k_per_w: 6.3, tau_s: 110}  # assumed
 base_w: 1.5  # assumed
 ambient_c: 32  # assumed
 fan_stopped_factor: 1.5  # assumed
+accelerators:
+  - name: fb000000.gpu
+    kind: gpu
+    mv_by_khz:  # published
+      {300000: 675, 400000: 675, 500000: 675, 600000: 675, 700000: 700, 800000: 750, 900000: 800,
+       1000000: 850}
+    dynamic_uw_per_mhz_v2: 2982  # published
+    leakage_w: 0.1  # assumed
+    core: {k_per_w: 4, tau_s: 1}  # assumed
+    up_threshold: 0.45  # published
+    load_file: rockchip  # published, of the vendor's kernel
+  - name: fdab0000.npu
+    kind: npu
+    mv_by_khz:  # steps published, voltages assumed
+      {300000: 675, 400000: 675, 500000: 675, 600000: 675, 700000: 700, 800000: 750, 900000: 800,
+       1000000: 850}
+    dynamic_uw_per_mhz_v2: 3500  # assumed
+    leakage_w: 0.1  # assumed
+    core: {k_per_w: 3.5, tau_s: 1}  # assumed
+    up_threshold: 0  # published: its governor ignores load
+fan:
+  levels: [0, 120, 150, 180, 210, 240, 255]  # published
+  air_gain: 3.5  # assumed
+  optional: true  # the sink above is in still air
 sensors:
   - name: package-thermal
     step_c: 0.925  # assumed
     noise_c: 0.2  # assumed
     lag_s: 0.1  # assumed
     trips:  # published
-      - {kind: active, temp_c: 55, hysteresis_c: 2}
-      - {kind: active, temp_c: 65, hysteresis_c: 2}
+      - {kind: active, temp_c: 55, hysteresis_c: 2, fan: [0, 1]}
+      - {kind: active, temp_c: 65, hysteresis_c: 2, fan: [2, 6]}
       - {kind: critical, temp_c: 115}
   - name: bigcore0-thermal
     cpus: [4, 5]  # assumed
@@ -63,9 +87,10 @@ sensors:
       - {kind: passive, temp_c: 85, hysteresis_c: 2, policies: [0]}
       - {kind: critical, temp_c: 115}
   - name: gpu-thermal
+    accelerator: fb000000.gpu
     step_c: 0.925  # assumed
     noise_c: 0.2  # assumed
     lag_s: 0.1  # assumed
     trips:  # published
-      - {kind: passive, temp_c: 85, hysteresis_c: 2}
+      - {kind: passive, temp_c: 85, hysteresis_c: 2, accelerators: [fb000000.gpu]}
       - {kind: critical, temp_c: 115}

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fakesysfs.engine import cpufreq, heat, jobs, loop, scheduler
+from fakesysfs.engine import cpufreq, devfreq, heat, jobs, loop, scheduler
 from fakesysfs.engine.loop import advance
 
 
@@ -18,7 +18,7 @@ def compiled_advance() -> Callable[..., None] | None:
         import numba.extending
     except ImportError:
         return None
-    for module in (cpufreq, heat, jobs, loop, scheduler):
+    for module in (cpufreq, devfreq, heat, jobs, loop, scheduler):
         for _, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__:
                 # The engine allocates nothing, and counting references would double its time.

@@ -1,5 +1,6 @@
 """Hands jobs to threads and runs them. Threads on one CPU share it equally."""
 
+from fakesysfs.engine.devfreq import offload
 from fakesysfs.engine.scheduler import enqueue
 from fakesysfs.engine.tables import Grid, Row, Rows
 
@@ -8,7 +9,14 @@ STALLED_POWER = 0.5  # assumed: what a core draws while it waits for memory, bes
 
 
 def dispatch(
-    now_s: float, stream: Row, threads: Rows, jobs: Rows, allowed: Grid, clusters: Rows, cpus: Rows
+    now_s: float,
+    stream: Row,
+    threads: Rows,
+    jobs: Rows,
+    allowed: Grid,
+    clusters: Rows,
+    cpus: Rows,
+    accelerators: Rows,
 ) -> float:
     """Starts the stream's jobs that are due, and tells when it next wants to start one."""
     while stream.next_job < stream.end_job:
@@ -19,6 +27,8 @@ def dispatch(
             return float(job.release_s)
         if job.drop_s > now_s + INSTANT_S:
             job.start_s = now_s
+            if stream.first == stream.end:
+                offload(stream, job, accelerators)
             for index in range(stream.first, stream.end):
                 thread = threads[index]
                 if thread.job < 0:
@@ -67,7 +77,16 @@ def execute(world: Row, clusters: Rows, cpus: Rows, threads: Rows, dt: float) ->
             cpu.pending_j += cluster.dynamic_w * thread.activity * active_s
 
 
-def retire(now_s: float, cpus: Rows, streams: Rows, threads: Rows, jobs: Rows) -> None:
+def retire(
+    now_s: float, cpus: Rows, streams: Rows, threads: Rows, jobs: Rows, accelerators: Rows
+) -> None:
+    for stream in streams:
+        if stream.offloading:
+            job = jobs[stream.next_job - 1]
+            if stream.offload_left_s < INSTANT_S or job.stop_s < now_s + INSTANT_S:
+                stream.offloading = stream.active = 0
+                accelerators[stream.accelerator].running -= 1
+                job.finish_s = now_s
     for thread in threads:
         if thread.job >= 0:
             job = jobs[thread.job]
@@ -76,5 +95,7 @@ def retire(now_s: float, cpus: Rows, streams: Rows, threads: Rows, jobs: Rows) -
                 stream.active -= 1
                 cpus[thread.cpu].running -= 1
                 thread.job = -1
-                if stream.active == 0 or not stream.gang:
+                if stream.active == 0 and stream.accelerator >= 0:
+                    offload(stream, job, accelerators)
+                elif stream.active == 0 or not stream.gang:
                     job.finish_s = now_s

@@ -20,7 +20,8 @@ def _layout(integers: str, floats: str) -> np.dtype[np.void]:
 WORLD = _layout(
     "governor ticks logged",
     "now_s heated_s ambient_c base_w package_c package_w_k package_j_k sink_c sink_w_k sink_j_k "
-    "firmware_start_c firmware_full_c true_c peak_c energy_j work_s",
+    "firmware_start_c firmware_full_c true_c peak_c energy_j work_s "
+    "still_w_k air_w_k air_exponent spin_s fan_drive fan_speed",  # a fan at full speed has 1
 )
 CLUSTER = _layout(
     "first end steps cap step real unseen_ticks",  # CPUs first..end; steps as indices
@@ -31,13 +32,18 @@ CPU = _layout(
     "temp_c w_k j_k leakage_w pending_j busy_s cycles retired_s util "
     "ticked_busy_s governed_busy_s last_load",
 )
-SENSOR = _layout("on_cores", "lag_s true_c lagged_c")
-STREAM = _layout("gang first end next_job end_job active", "")
+ACCELERATOR = _layout(
+    "steps cap wanted step performance running awake",
+    "top_khz speed volts dynamic_w leakage_w up_threshold autosuspend_s awake_until_s "
+    "rise_c w_k j_k pending_j energy_j busy_s governed_busy_s load awake_s work_s",
+)
+SENSOR = _layout("on_cores accelerator", "lag_s true_c lagged_c")
+STREAM = _layout("gang first end next_job end_job active accelerator offloading", "offload_left_s")
 THREAD = _layout(
     "stream cpu job migrations",
     "weight left_s stall_s memory activity rate ran_s scaled_s util",
 )
-JOB = _layout("", "release_s drop_s stop_s work_s memory activity start_s finish_s")
+JOB = _layout("", "release_s drop_s stop_s work_s memory activity offload_s start_s finish_s")
 LOG = _layout("", "true_c energy_j work_s")
 
 
@@ -68,3 +74,9 @@ class Table:
         else:
             for row, value in zip(self.rows, values, strict=True):
                 setattr(row, name, value)
+
+    def put(self, name: str, row: int, value: float) -> None:
+        if self._views:
+            self._views[name][row] = value
+        else:
+            setattr(self.rows[row], name, value)

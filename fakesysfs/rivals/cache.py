@@ -2,19 +2,18 @@
 
 import functools
 import hashlib
+import json
 import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import ParamSpec, TypeVar, get_type_hints
+from typing import Any, ParamSpec, TypeVar, get_type_hints
 
-import msgspec
+from fakesysfs.schema import from_data, to_data
 
 Arguments = ParamSpec("Arguments")
 Found = TypeVar("Found")
 _PACKAGE = Path(__file__).parents[1]
-# All that decides how a given scenario turns out.
-_SOURCES = "engine/* rivals/* board outcome plant simulation thermal_zone workload"
 
 
 def cache_dir() -> Path:
@@ -24,8 +23,12 @@ def cache_dir() -> Path:
 
 @functools.cache
 def _code() -> bytes:
-    paths = sorted(path for name in _SOURCES.split() for path in _PACKAGE.glob(f"{name}.py"))
+    paths = sorted(_PACKAGE.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
+
+
+def _digest(array: Any) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()
 
 
 def cached(tune: Callable[Arguments, Found]) -> Callable[Arguments, Found]:
@@ -33,16 +36,16 @@ def cached(tune: Callable[Arguments, Found]) -> Callable[Arguments, Found]:
 
     @functools.wraps(tune)
     def look_up(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Found:
-        given = msgspec.msgpack.encode([args, kwargs], enc_hook=lambda array: array.tobytes())
+        given = json.dumps([args, kwargs], default=_digest).encode()
         path = cache_dir() / f"{tune.__name__}-{hashlib.sha256(_code() + given).hexdigest()[:32]}"
         found: Found
-        with suppress(OSError, msgspec.DecodeError):
-            found = msgspec.json.decode(path.read_bytes(), type=get_type_hints(tune)["return"])
+        with suppress(OSError, ValueError):
+            found = from_data(json.loads(path.read_bytes()), get_type_hints(tune)["return"])
             return found
         found = tune(*args, **kwargs)
         with suppress(OSError):  # a torn file does not decode, and is found again
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(msgspec.json.encode(found, enc_hook=float))
+            path.write_text(json.dumps(to_data(found)))
         return found
 
     return look_up

@@ -14,13 +14,13 @@ from fakesysfs.workload import Phase
 LATE_ALLOWED = 0.01  # in each phase, unless the uncapped board does worse
 WORK_KEPT = 0.98  # of the uncapped board's: a build beside the frames is not to be starved
 
-Plan = list[list[int]]  # caps in kHz, by phase and cluster
+Plan = tuple[tuple[int, ...], ...]  # caps in kHz, by phase and cluster
 
 
 class PhaseOracle:
     """It has the daemon's lever: caps above the scenario's governor. It moves no thread."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Sequence[Sequence[int]]) -> None:
         self.plan = plan
 
     def act(self, simulation: Simulation) -> float:
@@ -51,7 +51,7 @@ def plan_phases(scenario: Scenario) -> Plan:
                 break
             for phase in np.flatnonzero(fit & (energy_j < least_j)):
                 plan[phase], least_j[phase] = tried[phase], energy_j[phase]
-    return plan
+    return tuple(map(tuple, plan))
 
 
 def _groups(board: Board) -> list[list[int]]:
@@ -62,7 +62,7 @@ def _groups(board: Board) -> list[list[int]]:
     return groups + [[index] for group in groups if len(group) > 1 for index in group]
 
 
-def _by_phase(scenario: Scenario, plan: Plan) -> tuple[Floats, Floats, Floats]:
+def _by_phase(scenario: Scenario, plan: list[list[int]]) -> tuple[Floats, Floats, Floats]:
     """Energy, work and the share of late frames. One run tries a candidate in every phase."""
     outcome, phases = play(Simulation(scenario), PhaseOracle(plan)), scenario.workload.phases
     late = [outcome.late_share(phase.start_s, phase.end_s) or 0.0 for phase in phases]

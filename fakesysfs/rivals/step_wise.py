@@ -17,6 +17,6 @@ class StepWise:
 
     def act(self, simulation: Simulation) -> float:
         period_s = self._zones.update(simulation.read_temperatures())
-        states = zip(simulation.steps_khz, self._zones.states, strict=True)
+        states = zip(simulation.steps_khz, self._zones.states, strict=False)
         simulation.set_caps([steps_khz[-1 - state] for steps_khz, state in states])
         return period_s

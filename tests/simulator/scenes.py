@@ -1,7 +1,6 @@
 """Small workloads whose outcome can be worked out on paper."""
 
 import numpy as np
-from msgspec.structs import replace
 
 from fakesysfs.catalog import load_board
 from fakesysfs.simulation import Scenario, Simulation
@@ -10,7 +9,7 @@ from fakesysfs.workload import Application, Jobs, Phase, Workload
 
 def without_leakage(name):
     board = load_board(name)
-    return replace(board, clusters=tuple(replace(c, leakage_w=0) for c in board.clusters))
+    return board._replace(clusters=tuple(c._replace(leakage_w=0) for c in board.clusters))
 
 
 def running(board, jobs, duration_s, kind="batch", weights=(1.0,), fps=None, cpufreq="performance"):

@@ -4,8 +4,9 @@ import pytest
 
 from fakesysfs.board import SHIPPED_DIR, BoardError, shipped_boards
 from fakesysfs.board_file import dump_board, read_board
-from fakesysfs.catalog import load_board, random_board
+from fakesysfs.catalog import load_board
 from fakesysfs.outcome import play
+from fakesysfs.random_boards import random_board
 from fakesysfs.scenarios import make_scenario
 from fakesysfs.simulation import Simulation
 
@@ -28,7 +29,7 @@ def test_each_physical_constant_says_where_it_is_from(name):
 
 @pytest.mark.parametrize("name", [*shipped_boards(), *(f"random-{seed}" for seed in range(10))])
 def test_full_load_takes_every_board_past_the_default_limit(name):
-    assert play(Simulation(make_scenario(name, "full", duration_s=900))).peak_c > 76
+    assert play(Simulation(make_scenario(name, "full", duration_s=900, fans=False))).peak_c > 76
 
 
 def test_random_boards_repeat_and_cover_their_ranges():

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from msgspec.structs import replace
 from scipy.integrate import solve_ivp
 
 from fakesysfs.catalog import load_board
@@ -60,7 +59,7 @@ def test_heating_follows_the_differential_equations(name, duration_s, within_c):
 )
 def test_it_settles_where_ohms_law_says(disturbances, ambient_c, sink_k_per_w):
     board = without_leakage("jetson-nano")
-    board = replace(board, sink=replace(board.sink, tau_s=4))
+    board = board._replace(sink=board.sink._replace(tau_s=4))
     core_w = 520e-6 * 1479 * 1.12**2
     settled_c = ambient_c + (4 * core_w + 1.0) * (sink_k_per_w + 1.8) + core_w * 6
     assert play(flat_out(board, 900, *disturbances)).true_c[-1] == pytest.approx(settled_c, abs=0.1)
@@ -73,8 +72,8 @@ def test_an_idle_board_starts_settled():
 
 def test_a_sensor_trails_a_ramp_by_its_lag():
     board = load_board("jetson-nano")
-    exact = tuple(replace(s, noise_c=0, step_c=0.001) for s in board.sensors)
-    simulation = flat_out(replace(board, sensors=exact), 100, "lagging-sensors")
+    exact = tuple(s._replace(noise_c=0, step_c=0.001) for s in board.sensors)
+    simulation = flat_out(board._replace(sensors=exact), 100, "lagging-sensors")
     simulation.advance(80)
     then_c = simulation.true_c
     simulation.advance(82)

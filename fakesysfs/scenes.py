@@ -1,4 +1,4 @@
-"""What a workload's recipe draws on: the board, the scenes and the random numbers."""
+"""A workload's scenes, and the random numbers that size its jobs to a board."""
 
 import itertools
 from typing import NamedTuple
@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fakesysfs.board import Board
-from fakesysfs.plant import idle_temperatures
+from fakesysfs.board import FULL_PWM, Board
+from fakesysfs.plant import idle_temperatures, sink_k_per_w
 from fakesysfs.workload import Phase
 
 Floats = NDArray[np.float64]
@@ -15,7 +15,7 @@ SCENES = "ABCD"
 USUAL_LOAD, WARM_C = 0.6, 75.0  # paced threads this busy take a board no further than this
 
 
-class Draw(NamedTuple):
+class Sampler(NamedTuple):
     board: Board
     duration_s: float
     rng: np.random.Generator
@@ -27,8 +27,9 @@ class Draw(NamedTuple):
         board = self.board
         fastest = max(board.clusters, key=lambda cluster: cluster.capacity)
         thread_w = USUAL_LOAD * fastest.dynamic_w(fastest.steps_khz[-1])
-        room_c = WARM_C - idle_temperatures(board)[1] - thread_w * fastest.core.k_per_w
-        cooled = int(room_c / (thread_w * (board.package.k_per_w + board.sink.k_per_w)))
+        pwm = FULL_PWM if board.fan and not board.fan.optional else 0
+        room_c = WARM_C - idle_temperatures(board, pwm)[1] - thread_w * fastest.core.k_per_w
+        cooled = int(room_c / (thread_w * (board.package.k_per_w + sink_k_per_w(board, pwm))))
         return max(1, min(4, cooled, sum(len(c.cpus) for c in board.clusters if c.capacity > 700)))
 
     def every(self, period_s: float) -> Floats:
@@ -46,7 +47,7 @@ class Draw(NamedTuple):
         return self.rng.lognormal(0, sigma, count)
 
 
-def draw_scenes(
+def random_scenes(
     rng: np.random.Generator, duration_s: float, phase_s: tuple[float, float]
 ) -> tuple[Phase, ...]:
     starts_s, labels = [0.0], [SCENES[0]]
