@@ -1,7 +1,7 @@
 """One call that runs any governor on a simulated board: the kernel's, a rival, or our own."""
 
 from fakesysfs.outcome import Governor, play
-from fakesysfs.rivals.roster import RIVALS
+from fakesysfs.rivals.registry import RIVALS
 from fakesysfs.simulation import Scenario, Simulation
 from thermald_rl.control.assembly import Assembly
 from thermald_rl.control.controller import Controller

@@ -6,7 +6,7 @@ from statistics import fmean, median
 from fakesysfs.board import shipped_boards
 from fakesysfs.catalog import load_board
 from fakesysfs.rivals.pi_loop import PiLoop, tune_pi
-from fakesysfs.rivals.roster import OVERSHOOT_C, tuning_scenarios
+from fakesysfs.rivals.registry import OVERSHOOT_C, tuning_scenarios
 from fakesysfs.rivals.tuning import try_out
 from tools.bench_limiter.runs import LIMIT_C, OURS, Case, Variant, over_c, run
 from tools.tables import header, row
