@@ -3,7 +3,6 @@
 A position is a state with a fraction: the share of the time to be spent in the next state.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from operator import mul
 from typing import NamedTuple
@@ -46,8 +45,8 @@ def allocate(
 ) -> Allocation:
     """Raises the positions until every constraint holds, or nothing that would help is left."""
     drawn = list(map(_at, activity, start.positions))
-    excesses = ((c, sum(map(mul, c.gains, drawn)) - c.room) for c in constraints)
-    violated = [(constraint, excess) for constraint, excess in excesses if excess > ROUNDING]
+    violated = [(c, sum(map(mul, c.gains, drawn)) - c.room) for c in constraints]
+    violated = [pair for pair in violated if pair[1] > ROUNDING]
     if not violated:
         return start
     positions, binding = list(start.positions), dict(start.binding)
@@ -61,49 +60,41 @@ def allocate(
         return 0.0, state
 
     steps = list(map(next_step, range(len(positions))))
-    weights = [_weight(constraint, activity) for constraint, _ in violated]
+    prices = _prices(violated, activity)
     while violated:
-        prices = [
-            sum(map(mul, weights, own))
-            for own in zip(*(c.prices for c, _ in violated), strict=True)
-        ]
-        count = len(violated)
-        while len(violated) == count:
-            worths = [price * step[0] for price, step in zip(prices, steps, strict=True)]
-            device = worths.index(max(worths))
-            if worths[device] <= 0:
-                return Allocation(positions, binding)
-            table, state = activity[device], steps[device][1]
-            # It goes no further than clears the first constraint.
-            needed, first = min((e / max(c.gains[device], ROUNDING), c) for c, e in violated)
-            saved = min(needed, drawn[device] - table[state])
-            drawn[device] -= saved
-            size = table[state - 1] - table[state]
-            positions[device] = state - round((drawn[device] - table[state]) / size, 6)
-            binding[device] = first.name, first.gains[device] * size
+        worths = [price * step[0] for price, step in zip(prices, steps, strict=True)]
+        device = worths.index(max(worths))
+        if worths[device] <= 0:
+            break
+        table, state = activity[device], steps[device][1]
+        # It goes no further than clears the first constraint.
+        needed, first = min([(e / (c.gains[device] + ROUNDING), c) for c, e in violated])
+        saved = min(needed, drawn[device] - table[state])
+        drawn[device] -= saved
+        size = table[state - 1] - table[state]
+        positions[device] = state - round((drawn[device] - table[state]) / size, 6)
+        binding[device] = first.name, first.gains[device] * size
+        violated = [(c, e - c.gains[device] * saved) for c, e in violated]
+        if saved < needed:
             steps[device] = next_step(device)
-            left = [(c, e - c.gains[device] * saved) for c, e in violated]
-            weights = [w for w, (_, e) in zip(weights, left, strict=True) if e > ROUNDING]
-            violated = [pair for pair in left if pair[1] > ROUNDING]
+        elif violated := [pair for pair in violated if pair[0] is not first]:
+            prices = _prices(violated, activity)
     return Allocation(positions, binding)
 
 
-def objective(loads: Sequence[Load], states: Sequence[int]) -> Loss:
+def objective(loads: Sequence[Load], positions: Sequence[float]) -> Loss:
     """The geometric mean of served demand, over each accelerator and the CPUs' summed work."""
-    served: dict[str, float] = {}
-    possible: dict[str, float] = {}
-    keys = ["" if load.device.cpus else load.name for load in loads]
+    sums: dict[str, list[float]] = {}  # what is served, and what could be
+    own = [sums.setdefault("" if x.device.cpus else x.name, [ROUNDING] * 2) for x in loads]
+    for load, position, total in zip(loads, positions, own, strict=True):
+        total[0] += load.capacity * load.served(int(position))
+        total[1] += load.capacity * load.cores * load.speeds[int(position)]
 
     def loss(device: int, state: int, higher: int) -> float:
-        if not served:
-            for key, each, now in zip(keys, loads, states, strict=True):
-                capacity = max(each.device.capacity, 1.0)
-                served[key] = served.get(key, 0.0) + capacity * each.served(now)
-                possible[key] = possible.get(key, 0.0) + capacity * each.cores * each.speeds[now]
-        load, key = loads[device], keys[device]
-        unserved = (load.served(state) - load.served(higher)) / (served[key] or math.inf)
-        unable = load.cores * (load.speeds[state] - load.speeds[higher]) / possible[key]
-        return max(load.device.capacity, 1.0) * (unserved + RESERVE * unable) + ROUNDING
+        load, (served, possible) = loads[device], own[device]
+        unserved = (load.served(state) - load.served(higher)) / served
+        unable = load.cores * (load.speeds[state] - load.speeds[higher]) / possible
+        return load.capacity * (unserved + RESERVE * unable) + ROUNDING
 
     return loss
 
@@ -115,6 +106,14 @@ def _at(table: Sequence[float], position: float) -> float:
     return table[state] + (position - state) * (table[state + 1] - table[state])
 
 
-def _weight(constraint: Constraint, activity: Sequence[Sequence[float]]) -> float:
-    """Makes constraints that bind together count alike, whatever their prices' units."""
-    return 1 / (sum(map(mul, constraint.prices, (table[0] for table in activity))) or 1.0)
+def _prices(
+    violated: Sequence[tuple[Constraint, float]], activity: Sequence[Sequence[float]]
+) -> Sequence[float]:
+    """Constraints that bind together count alike, whatever their prices' units."""
+    if len(violated) == 1:
+        return violated[0][0].prices
+    uncapped, prices = [table[0] for table in activity], [0.0] * len(activity)
+    for constraint, _ in violated:
+        whole = sum(map(mul, constraint.prices, uncapped)) or 1.0
+        prices = [p + own / whole for p, own in zip(prices, constraint.prices, strict=True)]
+    return prices

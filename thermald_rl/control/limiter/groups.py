@@ -1,15 +1,15 @@
 """How the devices' heat reaches a sensor: by group through the package, and as a hot spot."""
 
-from collections.abc import Callable, Hashable, Sequence
-from operator import mul
+from collections.abc import Callable, Collection, Hashable, Sequence
 
-from thermald_rl.control.power.load import Load
+from thermald_rl.control.power.model import Demand, Power
 from thermald_rl.records import Device, Machine
 
 MOST_GROUPS = 5  # the cost of a fit grows with the square of their number
 AREA_EXPONENT = 0.5  # a little core is smaller, so each of its watts makes a hotter spot
 LEAST_UTIL = 0.05  # keeps the busiest core's share steady while a device idles
 SHARPNESS = 8  # of the smooth maximum over a sensor's hot spots
+THROTTLED_S = 4.0  # the hot spot moves with the load at once, but with our own states this slowly
 
 
 def group_devices(machine: Machine) -> list[int]:
@@ -27,28 +27,46 @@ def group_devices(machine: Machine) -> list[int]:
     return [keys.index(key(device)) for device in machine.passive]
 
 
-def core_shares(loads: Sequence[Load], all_busy: bool) -> list[float]:
-    """The busiest core's heat, as a share of its device's, and for its size."""
-    shares = []
-    for load in loads:
-        share = 1 / load.cores
-        if not all_busy:
-            share = (max(load.utils) + LEAST_UTIL) / (load.busy + LEAST_UTIL * load.cores)
-        shares.append(share * (1024 / max(load.device.capacity, 1.0)) ** AREA_EXPONENT)
-    return shares
+class HotSpots:
+    """A sensor's hot spot is the busiest core of the devices that it watches.
 
-
-def spot_shares(
-    watched: Sequence[int], heat: Sequence[float], shares: Sequence[float]
-) -> list[float]:
-    """By device, the share of its heat in the hottest spot of those `watched`.
-
-    The maximum is smooth, so that like devices are not played against each other.
+    It is given as the share of each device's heat that lies in that spot. The maximum is smooth
+    and slow, so that like devices are not played against each other.
     """
-    spots = list(map(mul, heat, shares))
-    hottest = max([spots[device] for device in watched]) or 1.0
-    weights = [(spots[device] / hottest) ** SHARPNESS + 1e-9 for device in watched]
-    total, result = sum(weights), [0.0] * len(spots)
-    for device, weight in zip(watched, weights, strict=True):
-        result[device] = shares[device] * weight / total
-    return result
+
+    def __init__(self, devices: Sequence[Device], watched: Collection[tuple[int, ...]]) -> None:
+        self._watched = watched
+        self._density = [(1024 / max(d.capacity, 1.0)) ** AREA_EXPONENT for d in devices]
+        self._even = [
+            own / (len(d.cpus) or 1) for own, d in zip(self._density, devices, strict=True)
+        ]
+        self._throttled = [1.0] * len(devices)  # each one's heat over its uncapped heat, of late
+
+    def update(
+        self, power: Power, heat: Sequence[float], dt_s: float
+    ) -> dict[tuple[int, ...], list[float]]:
+        """Under the present load, for each set of watched devices."""
+        uncapped, rate, shares = power.uncapped_heat(), dt_s / (dt_s + THROTTLED_S), []
+        for device, load in enumerate(power.loads):
+            if uncapped[device]:
+                ratio = heat[device] / uncapped[device]
+                self._throttled[device] += (ratio - self._throttled[device]) * rate
+            busiest = (max(load.utils) + LEAST_UTIL) / (load.busy + LEAST_UTIL * load.cores)
+            shares.append(busiest * self._density[device])
+        return {watched: self._hottest(watched, uncapped, shares) for watched in self._watched}
+
+    def all_busy(self, watched: tuple[int, ...], full: Demand) -> list[float]:
+        return self._hottest(watched, full.uncapped_heat(), self._even)
+
+    def _hottest(
+        self, watched: tuple[int, ...], uncapped: Sequence[float], shares: Sequence[float]
+    ) -> list[float]:
+        result, weights = [0.0] * len(shares), [1.0]
+        if len(watched) > 1:
+            spots = [uncapped[d] * self._throttled[d] * shares[d] for d in watched]
+            hottest = max(spots) or 1.0
+            weights = [(spot / hottest) ** SHARPNESS + 1e-9 for spot in spots]
+        total = sum(weights)
+        for device, weight in zip(watched, weights, strict=True):
+            result[device] = shares[device] * weight / total
+        return result

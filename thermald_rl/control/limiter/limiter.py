@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from thermald_rl.control.executor import ExecutorFactory, InlineExecutor
 from thermald_rl.control.limiter.allocator import Allocation, allocate, objective
 from thermald_rl.control.limiter.budget import PowerBudget
-from thermald_rl.control.limiter.thermal import ThermalConstraints
+from thermald_rl.control.limiter.thermal import ThermalModel
 from thermald_rl.control.parts import Context, Proposal, State
 from thermald_rl.control.power import Power
 from thermald_rl.control.reports import LimiterReport
@@ -30,10 +30,10 @@ class PredictiveLimiter:
     ) -> None:
         self._devices = machine.passive
         self._names = [device.name for device in self._devices]
-        self.thermal = ThermalConstraints(machine, executors("thermal"))
+        self.thermal = ThermalModel(machine, executors("thermal"))
         limit_w = settings.power_limit_w
         self.budget = PowerBudget(machine, limit_w) if limit_w and self._names else None
-        self._positions = [0.0] * len(self._names)
+        self._positions = self._starts = [0.0] * len(self._names)
         self._owed_c_s = [0.0] * len(self._names)
         self._binding: dict[int, tuple[str, float]] = {}
         self._idle_since_s = math.inf
@@ -42,29 +42,34 @@ class PredictiveLimiter:
         self, sample: Sample, context: Context, least: Mapping[str, int], power: Power
     ) -> Proposal:
         thermal, budget, limits_c = self.thermal, self.budget, context.limits_c
-        watching = self._names and thermal.update(sample.temp_c, power, context.dt_s)
-        if not (watching or budget):
-            return Proposal(EMPTY, PERIOD_S if limits_c else LONGEST_PERIOD_S)
-        lower, upper = ([states[n] for n in self._names] for states in (least, context.upper))
-        present, full = power.present(), power.full()
         idle = self._is_idle(sample.time_s, power)
-        period_s, ahead, sudden = LONGEST_PERIOD_S, [], []
-        if watching:
-            period_s = min(max(thermal.safe_s(limits_c), PERIOD_S), period_s)
-            ahead, sudden = thermal.ahead(limits_c, present), thermal.sudden(limits_c, full)
+        period_s, sensors = PERIOD_S if limits_c else LONGEST_PERIOD_S, []
+        if thermal.update(sample.temp_c, power, context.dt_s):
+            period_s = min(max(thermal.safe_s(limits_c), PERIOD_S), LONGEST_PERIOD_S)
+            sensors = thermal.at_risk(limits_c)
         if budget:
             period_s = min(period_s, BUDGET_IDLE_PERIOD_S if idle else PERIOD_S)
             budget.update(sample, power.loads, context)
-            ahead.append(budget.ahead())
-            sudden.append(budget.sudden(period_s))
+        elif not (sensors or any(self._positions)):
+            self._binding = {}
+            return Proposal(EMPTY, period_s, idle)
 
-        start = self._released(lower, period_s)
-        loss = objective(power.loads, [int(position) for position in start.positions])
-        allocation = allocate(start, upper, present.activity, ahead, loss)
+        lower, upper = [least[n] for n in self._names], [context.upper[n] for n in self._names]
+        allocation, present = self._released(lower, period_s), power.present()
+        loss = objective(power.loads, allocation.positions)
+        constraints = [thermal.ahead(s, limits_c[s.name], present) for s in sensors]
+        constraints += [budget.ahead()] if budget else []
+        allocation = allocate(allocation, upper, present.activity, constraints, loss)
         self._positions = [
             p * (p > low) for p, low in zip(allocation.positions, lower, strict=True)
         ]
-        positions, self._binding = allocate(allocation, upper, full.activity, sudden, loss)
+        if not all(load.saturated for load in power.loads):
+            full = power.full()
+            constraints = [thermal.sudden(s, limits_c[s.name], full) for s in sensors]
+            constraints += [budget.sudden(period_s)] if budget else []
+            allocation = allocate(allocation, upper, full.activity, constraints, loss)
+
+        positions, self._binding = allocation
         states = {
             name: self._quantised(device, positions[device], context.state[name], period_s)
             for device, name in enumerate(self._names)
@@ -90,11 +95,14 @@ class PredictiveLimiter:
         return now_s - self._idle_since_s > IDLE_S
 
     def _released(self, lower: list[int], period_s: float) -> Allocation:
-        """Where the allocator starts: each device as fast as it may get in one period."""
-        positions: list[float] = [
-            max(int(position) - math.ceil(device.max_state * period_s / CLIMB_S), low)
-            for device, position, low in zip(self._devices, self._positions, lower, strict=True)
-        ]
+        """Where the allocator starts: a state faster, or more for a device that is climbing."""
+        positions: list[float] = []
+        for device, position, start, low in zip(
+            self._devices, self._positions, self._starts, lower, strict=True
+        ):
+            climb = math.ceil(device.max_state * period_s / CLIMB_S) if position == start else 1
+            positions.append(max(int(position) - climb, low))
+        self._starts = positions
         binding = self._binding.items()
         return Allocation(positions, {d: why for d, why in binding if positions[d] > lower[d]})
 

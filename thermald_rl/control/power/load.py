@@ -26,6 +26,7 @@ class Load:
 
     def __init__(self, device: Device, weight: float) -> None:
         self.device, self.name, self.cores = device, device.name, len(device.cpus) or 1
+        self.capacity = max(device.capacity, 1.0)
         self.speeds = [level / device.levels[0] for level in device.levels]
         self._rising = self.speeds[::-1]
         self._voltages, self._weight = Voltages(device.levels[::-1]), weight
@@ -39,7 +40,7 @@ class Load:
         self.held = False  # our state decides the speed
         self.utils: Sequence[float] = ()
         self._elastic = 0.0  # cores that would use any speed
-        self._needs: list[float] = []  # the speed that each of the others needs, rising
+        self._needs: list[float] = []  # the speed that each of the others needs
         self._free = False  # the governor chose a speed below the cap
         self._cost = 0.0
 
@@ -72,12 +73,20 @@ class Load:
         self.relative, self.activity = work * self.square * self._weight, work * self._cost
         self._free = level < (1 - CLOCK_TOLERANCE) * levels[state]
         self.held = state > 0 and not self._free
-        self._needs = sorted([util * self.speed for util in self.utils if 0 < util < SATURATED])
-        self._elastic = sum([util for util in self.utils if util >= SATURATED])
+        self._needs, self._elastic = [], 0.0
+        for util in self.utils:
+            if util >= SATURATED:
+                self._elastic += util
+            elif util > 0:
+                self._needs.append(util * self.speed)
+
+    @property
+    def saturated(self) -> bool:
+        return self._elastic >= SATURATED * self.cores
 
     def activity_by_state(self) -> list[float]:
         """Of the present load. Utilisation rises as the speed falls."""
-        elastic, needs = self._elastic, self._needs[:]
+        elastic, needs = self._elastic, sorted(self._needs)
         if not needs:
             return [elastic * full for full in self._core_by_state]
         fixed, result = sum(needs), []
@@ -92,7 +101,10 @@ class Load:
     def served(self, state: int) -> float:
         """How much of the present load's demand is met in that state, in cores at full speed."""
         speed = self.speeds[state]
-        return self._elastic * speed + sum([min(need / HEADROOM, speed) for need in self._needs])
+        served = self._elastic * speed
+        for need in self._needs:
+            served += min(need / HEADROOM, speed)
+        return served
 
     def uncapped_activity(self) -> float:
         if not self.held:

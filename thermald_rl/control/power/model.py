@@ -23,6 +23,9 @@ class Demand(NamedTuple):
     gain: Sequence[float]
     static: Sequence[float]
 
+    def uncapped_heat(self) -> list[float]:
+        return [static + gain * table[0] for table, gain, static in zip(*self, strict=True)]
+
 
 class Power:
     """Heat is in watts where a rail is followed. Else the CPUs' comes to 1 at full load."""

@@ -30,9 +30,19 @@ class Outputs(NamedTuple):
     slope_c_per_s: float  # of the reading
 
 
-class Predictor:
-    """Lists are by sensor. A rise is the degrees for a unit of the total heat, and of the spot."""
+class Gains(NamedTuple):
+    """Of one sensor. A rise is the degrees for a unit of the total heat, and for one of the spot."""
 
+    ahead: list[float]  # the rise at the horizon
+    soon: list[float]
+    lasting: list[float]
+    coupling: list[float]  # by group
+    full_rise_c: float  # at the horizon, of full heat
+    doubt: float
+    noise_c: float
+
+
+class Predictor:
     def __init__(self, response: Response, full: Vector) -> None:
         """`full` is each sensor's total heat and spot at full load."""
         each = np.ones(len(full))
@@ -41,18 +51,16 @@ class Predictor:
             horizon_s[response.full_rise_c(shorter_s * each, full) >= RISE_C] = shorter_s
         horizon_s += response.lag_s
 
-        def rise(after_s: Vector) -> list[list[float]]:
+        def rise(after_s: Vector) -> Vector:
             total_c, spot_c = response.rise(after_s)
             least_c = LEAST_SPOT_C * np.minimum(after_s, 1.0) / full[:, 1]
             spot_c = np.maximum(spot_c, least_c - total_c)
-            return list(np.column_stack([total_c, spot_c]).tolist())
+            return np.column_stack([total_c, spot_c])
 
-        self.ahead, self.soon, self.lasting = map(
-            rise, (horizon_s, SOON_S * each, LASTING_S * each)
-        )
-        self.coupling: list[list[float]] = response.coupling.tolist()
-        self.doubt: list[float] = np.minimum(response.doubt, 1.0).tolist()
-        self.noise_c: list[float] = response.noise_c.tolist()
+        rises = [rise(after_s) for after_s in (horizon_s, SOON_S * each, LASTING_S * each)]
+        full_rise_c, doubt = (rises[0] * full).sum(1), np.minimum(response.doubt, 1.0)
+        columns = (*rises, response.coupling, full_rise_c, doubt, response.noise_c)
+        self.gains = list(map(Gains, *(column.tolist() for column in columns)))
         self.fastest_c_per_s = float(response.full_rise_c(FIERCE_S * each, full).max()) / FIERCE_S
         self._readout = _readout(response, horizon_s)
 
