@@ -9,6 +9,7 @@ from thermald_rl.daemon.actuate.lock import InstanceLock
 from thermald_rl.daemon.paths import default_run_dir
 from thermald_rl.errors import Failure
 from thermald_rl.linux.files import check_root
+from thermald_rl.linux.timeout import supervise
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +33,8 @@ def run(args: argparse.Namespace) -> int:
     if os.path.lexists(journal.path):
         with InstanceLock(args.root, run_dir, dry_run=False):
             journal.load()
-            done, left = journal.undo()
+            # A fan's level depends on a sensor, which may hang.
+            done, left = supervise(journal.undo)
     for change in done:
         print(f"Restored {change}.")
     if left:

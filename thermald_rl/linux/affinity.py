@@ -5,8 +5,11 @@ import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from thermald_rl.linux.cpufreq import offline_cpus
+from thermald_rl.linux.files import MAX_CPUS
+from thermald_rl.linux.kind import is_int
 from thermald_rl.linux.tasks import (
     TICKS_PER_S,
     Stat,
@@ -32,6 +35,27 @@ class Pin(NamedTuple):
     original: frozenset[int]
     masks: tuple[frozenset[int], ...]  # every one that we gave it
 
+    def gave(self, mask: frozenset[int]) -> bool:
+        """Whether a thread's mask is one of ours. The kernel may leave offline CPUs out of it."""
+        if mask in self.masks:
+            return True
+        wider = [own for own in self.masks if mask and mask < own]
+        return any(own - mask <= offline_cpus(ROOT) for own in wider)
+
+
+def pin_from_json(fields: Any) -> Pin:
+    """Raises ValueError or TypeError."""
+    *numbers, original, masks = fields
+    pid, tid, start_ticks, group, session, pinned_ticks = numbers
+    cpus = [cpu for mask in (original, *masks) for cpu in mask]
+    in_range = all(is_int(n, 0, 2**63) for n in numbers) and all(
+        is_int(c, 0, MAX_CPUS) for c in cpus
+    )
+    if not (in_range and 0 < tid < 2**31):
+        raise ValueError("a thread's entry is out of range")
+    sets = frozenset(original), tuple(map(frozenset, masks))
+    return Pin(pid, tid, start_ticks, group, session, pinned_ticks, *sets)
+
 
 def note(pid: int, tid: int) -> Pin | None:
     """The record of a thread as it is now. None if it has gone."""
@@ -49,7 +73,7 @@ def is_alive(pin: Pin) -> bool:
 
 def give_back(pin: Pin) -> bool:
     """False if the kernel refuses. A mask that someone else has set since is left alone."""
-    if not is_alive(pin) or read_affinity(ROOT, pin.pid, pin.tid) not in pin.masks:
+    if not is_alive(pin) or not pin.gave(read_affinity(ROOT, pin.pid, pin.tid)):
         return True
     try:
         os.sched_setaffinity(pin.tid, pin.original)
@@ -80,8 +104,8 @@ def _heirs(pins: Collection[Pin]) -> Iterator[tuple[int, Pin]]:
         forebears = [pin for pin in pins if _descends(lineage, pin, processes)]
         for tid, stat in threads_of(ROOT, pid) if forebears else ():
             earlier = [pin for pin in forebears if pin.pinned_ticks <= stat.start_ticks]
-            mask = read_affinity(ROOT, pid, tid) if earlier else None
-            yield from ((tid, pin) for pin in earlier if mask in pin.masks)
+            mask = read_affinity(ROOT, pid, tid) if earlier else frozenset()
+            yield from ((tid, pin) for pin in earlier if pin.gave(mask))
 
 
 def _lineage(pid: int, processes: Mapping[int, Stat]) -> dict[int, Stat]:

@@ -29,6 +29,8 @@ LAYOUT = Layout("scaling_max_freq", "scaling_min_freq", per_khz=1, no_limit=2**3
 
 
 class PolicyFiles(DeviceFiles):
+    interface = "cpufreq"
+
     def __init__(self, root: Path, path: Path, device: Device, table_khz: Sequence[int]) -> None:
         self.root, self.path, self.device = root, path, device
         self.has_table = len(table_khz) > 1 or device.max_state == 0
@@ -36,7 +38,7 @@ class PolicyFiles(DeviceFiles):
         self.governor = read_name(path / "scaling_governor")
         # acpi-cpufreq's boost lies above its table. Its limits stop at the table's top.
         self.table_top_khz = max(table_khz, default=MAX_KHZ)
-        self.top = HardwareTop(root, path)
+        self._top = HardwareTop(root, path)
         self._frequency = Attribute(path / "scaling_cur_freq")
 
     def describe(self) -> dict[str, Any]:
@@ -65,7 +67,7 @@ class PolicyFiles(DeviceFiles):
         return Reading(khz if 0 < khz <= MAX_KHZ else None)
 
     def outdated(self) -> bool:
-        return self.top() not in (None, self.device.levels[0])
+        return self._top() not in (None, self.device.levels[0])
 
     def control(self) -> "PolicyLimit":
         return PolicyLimit(self)
@@ -128,32 +130,39 @@ class OriginalPolicy(NamedTuple):
 class PolicyLimit(LimitFile):
     layout = LAYOUT
 
-    def __init__(self, files: PolicyFiles) -> None:
-        self._files = files
+    def attach(self, files: PolicyFiles) -> None:
         self._top = HardwareTop(files.root, files.path)
-        self._bios_limit = Attribute(files.path / "bios_limit")
         self._last_top_khz = files.device.levels[0]
-        super().__init__(files.root, files.path, files.device)
+        self._table_top_khz = files.table_top_khz
+        super().attach(files)
 
     def top_khz(self) -> int:
         self._last_top_khz = self._top() or self._last_top_khz
-        return min(self._last_top_khz, self._files.table_top_khz)
+        return min(self._last_top_khz, self._table_top_khz)
+
+    def is_foreign(self, value: int, written: int, now_s: float) -> bool | None:
+        # A driver that shows no table may only have rounded down.
+        if value < written and not self.files.has_table:
+            return False
+        return super().is_foreign(value, written, now_s)
 
     def find_clamps(self) -> list[Callable[[], int | None]]:
-        cpus, devices = self._files.device.cpus, find_cooling(self.root)
+        cpus, devices = self.files.device.cpus, find_cooling(self.root)
         clamps: list[Callable[[], int | None]]
-        clamps = [Clamp(device, self.levels_khz) for device in devices if device.cpu in cpus]
+        clamps = [
+            Clamp(device, self.files.device.levels) for device in devices if device.cpu in cpus
+        ]
         if not clamps:
             # Any that names no CPU may be ours. ACPI has one for each, and moves them together.
             acpi = [device for device in devices if device.kind == "Processor"]
             others = [device for device in devices if device.cpu is None and device not in acpi]
             clamps = [Clamp(d) for d in others + (acpi[cpus[0] : cpus[0] + 1] or acpi[:1])]
-        if (self._files.path / "bios_limit").exists():
-            clamps.append(self._bios_limit.number)
+        if read_int(bios_limit := self.files.path / "bios_limit"):
+            clamps.append(Attribute(bios_limit).number)
         return clamps
 
     def original(self) -> OriginalPolicy:
-        return OriginalPolicy(list(self._files.device.cpus), *self.limits)
+        return OriginalPolicy(list(self.files.device.cpus), *self.limits)
 
 
 def policy_folders(root: Path) -> list[Path]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from thermald_rl.records import Device
+from thermald_rl.records import EMPTY, Device
 from thermald_rl.settings import Settings
 
 
@@ -38,13 +38,19 @@ class Control(ABC):
 
     ceiling: int | None = None  # a level that someone else set, and that we may not pass
     lag_s = 0.0  # for which the file may still show what it held before a write
-    stale = False  # write it again: it may not hold what it should
+    stale = False  # if the file is ours, write it again: it may have been reset
+    owed = False  # give it back, though we may never have written it
 
-    def __init__(self, root: Path) -> None:
-        self.root = root
+    def __init__(self, files: "DeviceFiles") -> None:
+        self.root = files.root
+        self.attach(files)
 
     @abstractmethod
-    def read(self, now_s: float, temp_c: Mapping[str, float]) -> int | None:
+    def attach(self, files: Any) -> None:
+        """Called after each search, which may have found the device elsewhere or changed."""
+
+    @abstractmethod
+    def read(self, now_s: float, temp_c: Mapping[str, float] = EMPTY) -> int | None:
         """The file's value, or None if there is none to be had."""
 
     @abstractmethod
@@ -56,7 +62,7 @@ class Control(ABC):
         """Raises OSError."""
 
     def take_over(self, original: Any) -> None:  # noqa: B027
-        """The file holds a value of ours, from a dead daemon or from before a rescan."""
+        """The file holds a value of ours that a dead daemon left."""
 
     def follow(self, now_s: float, writing: bool) -> bool:
         """Called after each `read` while the file is not ours. True if another program set it.
@@ -73,8 +79,8 @@ class Control(ABC):
         """Whether `value` is what we wrote, as the driver rounds it."""
         return value == written
 
-    def is_foreign(self, value: int, written: int, now_s: float) -> bool:
-        """Whether a value that is not ours is surely not the kernel's either."""
+    def is_foreign(self, value: int, written: int, now_s: float) -> bool | None:
+        """Whether a value that is not ours is another program's. None: ask again."""
         return True
 
     def is_clamped(self, written: int | None) -> bool:
@@ -90,7 +96,9 @@ class DeviceFiles(ABC):
     """A device, and where it was found."""
 
     device: Device
+    root: Path
     path: Path
+    interface: str  # its kind's key in `KINDS` and in the journal
     used = True  # False: it is reported, and never written
 
     @abstractmethod

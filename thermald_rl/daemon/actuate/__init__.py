@@ -1,1 +1,1 @@
-"""Changes the machine and takes the changes back: the journal, each kind of device, threads."""
+"""Changes the machine and takes the changes back: the journal, devices and threads."""

@@ -2,91 +2,103 @@
 
 import logging
 import math
-from collections.abc import KeysView
+from collections.abc import Iterable
 from pathlib import Path
 
-from thermald_rl.daemon.actuate.cpufreq import Lever
 from thermald_rl.daemon.actuate.journal import Damaged, Journal
-from thermald_rl.daemon.actuate.threads import Mover
+from thermald_rl.daemon.actuate.threads import ThreadPinner
+from thermald_rl.daemon.actuate.writer import DeviceWriter
 from thermald_rl.errors import Failure
-from thermald_rl.linux.cooling import find_cooling
-from thermald_rl.linux.cpufreq import find_policies
 from thermald_rl.linux.files import is_real
-from thermald_rl.linux.limitfile import LimitFile
+from thermald_rl.linux.kind import DeviceFiles
 from thermald_rl.records import Decision, Sample
 
 log = logging.getLogger(__name__)
 
-SEEK_EVERY_S = 1.0  # for a policy that the controller knows and we could not read
+RETRY_S = 1.0  # between tries at a journal that could not be written
 
 
 class Actuator:
-    """Make it while holding the InstanceLock. It takes over what a dead daemon left."""
+    """Make it while holding the InstanceLock. It takes over what a dead daemon left.
+
+    Every method may be abandoned inside a hung file, and called again.
+    """
 
     def __init__(self, root: Path, run_dir: Path, dry_run: bool) -> None:
-        self._root = root
         self._dry_run = dry_run
         self._journal = Journal(root, run_dir)
-        self._mover = Mover(self._journal) if is_real(root) and not dry_run else None
-        self._levers: dict[int, Lever] = {}
-        self._seek_due_s = -math.inf
-        self._offline: frozenset[int] = frozenset()
-        self._restored: bool | None = None
+        self._pinner = ThreadPinner(self._journal) if is_real(root) and not dry_run else None
+        self._writers: dict[str, DeviceWriter] = {}
+        self._retry_s = -math.inf
+        self._stopped = dry_run
+        self._left: list[str] | None = [] if dry_run else None  # by the last `restore`
         if not dry_run:
             self._recover()
-        self._find_levers()
 
     @property
-    def foreign_writes(self) -> dict[int, int]:
-        return {cpu: lever.foreign_writes for cpu, lever in self._levers.items()}
+    def foreign_writes(self) -> dict[str, int]:
+        return {name: writer.foreign_writes for name, writer in self._writers.items()}
 
     @property
     def write_errors(self) -> int:
-        moves = self._mover.errors if self._mover else 0
-        return moves + sum(lever.write_errors for lever in self._levers.values())
+        moves = self._pinner.errors if self._pinner else 0
+        return moves + sum(writer.write_errors for writer in self._writers.values())
 
     @property
     def journal_errors(self) -> int:
         return self._journal.errors
 
+    def follow(self, devices: Iterable[DeviceFiles]) -> None:
+        """Call after each search. Whatever is no longer among the used devices is given back."""
+        used = {files.device.name: files for files in devices if files.used}
+        for name, files in used.items():
+            if name in self._writers:
+                self._writers[name].attach(files)
+            else:
+                self._writers[name] = DeviceWriter(files, self._journal)
+        if (dropped := self._journal.devices.keys() - used) and not self._stopped:
+            self._journal.give_back(dropped, {n: w.control for n, w in self._writers.items()})
+            self._journal.save()
+        self._writers = {name: self._writers[name] for name in used}
+
     def observe(self, sample: Sample) -> Sample:
         """The sample, with the ceilings, the overriders and the threads' own affinities."""
-        self._seek(sample.freq_khz.keys(), sample.time_s)
-        self._offline = sample.offline
-        ceiling_khz, overridden = {}, {}
-        for cpu, lever in self._levers.items():
-            if sample.gap or cpu in sample.offline:
-                lever.doubt()
-            if cpu not in sample.offline:
-                lever.watch(sample.time_s)
-                if lever.overrider:
-                    overridden[cpu] = lever.overrider
-            if lever.ceiling_khz < lever.top_khz:
-                ceiling_khz[cpu] = lever.ceiling_khz
-        overridden.update(sample.overridden)
+        ceiling, overridden = {}, {}
+        for name, writer in self._writers.items():
+            if overrider := writer.watch(sample):
+                overridden[name] = overrider
+            if writer.control.ceiling is not None:
+                ceiling[name] = writer.control.ceiling
         threads = sample.threads
-        if threads is not None and self._mover:
-            threads = self._mover.observe(threads)
-        return sample._replace(ceiling_khz=ceiling_khz, overridden=overridden, threads=threads)
+        if threads is not None and self._pinner:
+            threads = self._pinner.observe(threads)
+        if not (ceiling or overridden or threads):
+            return sample
+        overridden.update(sample.overridden)
+        return sample._replace(ceiling=ceiling, overridden=overridden, threads=threads)
 
     def apply(self, decision: Decision) -> None:
-        if self._dry_run or self._restored is not None:
+        if self._stopped:
             return
-        self._seek(decision.cap_khz.keys(), decision.time_s)
-        for cpu, lever in self._levers.items():
-            if cpu not in self._offline:
-                lever.set(decision.cap_khz.get(cpu, lever.top_khz), decision.time_s)
-        if decision.affinity and self._mover:
-            self._mover.move(decision.affinity)
+        for name, writer in self._writers.items():
+            writer.set(decision.state.get(name, 0), decision.time_s)
+        if decision.affinity and self._pinner:
+            self._pinner.move(decision.affinity)
+        if self._journal.unsaved and decision.time_s >= self._retry_s and not self._stopped:
+            self._retry_s = decision.time_s + RETRY_S
+            self._journal.save()
 
     def restore(self) -> bool:
         """False if something stays in the journal. Nothing is applied afterwards."""
-        if not self._dry_run and not self._restored:
-            left = self._journal.undo().left
-            if left and self._restored is None:
+        if self._left != []:
+            self._stopped = True
+            if self._pinner:
+                self._pinner.stopped = True
+            left = self._journal.undo({n: w.control for n, w in self._writers.items()}).left
+            if left and left != self._left:
                 log.warning("could not yet undo %s; run 'thermald-rl restore'", ", ".join(left))
-            self._restored = not left
-        return self._dry_run or bool(self._restored)
+            self._left = left
+        return not self._left
 
     def _recover(self) -> None:
         """Old caps stay until the first decision replaces them: the board may still be hot."""
@@ -96,7 +108,7 @@ class Actuator:
         except Damaged:
             journal.path.replace(journal.path.with_suffix(".damaged"))
             log.warning("%s was damaged; any caps left are taken for ceilings", journal.path)
-        if journal.caps or journal.pins:
+        if journal.devices or journal.pins:
             log.info("taking over the changes that the last run left")
         journal.release(list(journal.pins.values()))
         try:
@@ -106,17 +118,3 @@ class Actuator:
                 f"cannot write the journal {journal.path}: {error.strerror}; nothing was changed.\n"
                 "Free some space there, or name another directory with --run-dir."
             ) from None
-
-    def _seek(self, cpus: KeysView[int], now_s: float) -> None:
-        """Take up policies that have appeared since the start."""
-        if not cpus <= self._levers.keys() and now_s >= self._seek_due_s:
-            self._seek_due_s = now_s + SEEK_EVERY_S
-            self._find_levers()
-
-    def _find_levers(self) -> None:
-        devices = find_cooling(self._root)
-        levers = {
-            entry.policy.cpu: Lever(entry, LimitFile(self._root, entry, devices), self._journal)
-            for entry in find_policies(self._root)
-        }
-        self._levers = levers | self._levers

@@ -1,52 +1,36 @@
 """What the daemon has changed, written down before it changes it, and how to undo it.
 
-The journal only has to outlive the process. Caps and affinities do not outlive a boot.
+The journal only has to outlive the process. Nothing that it holds outlives a boot.
 """
 
-import errno
+import json
 import logging
 import os
 import stat
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, NamedTuple
-
-import msgspec
-from msgspec import Meta, Struct
+from typing import Any, NamedTuple
 
 from thermald_rl.errors import Failure, InputError
-from thermald_rl.linux import affinity, cpufreq
+from thermald_rl.linux import affinity
 from thermald_rl.linux.affinity import Pin
-from thermald_rl.linux.files import format_cpus, is_real, read_text, write_int
+from thermald_rl.linux.devices import KINDS
+from thermald_rl.linux.files import is_real, read_text
+from thermald_rl.linux.kind import Control, Original
+from thermald_rl.records import EMPTY, policy_name
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
+VERSION = 2
 FILE_NAME = "journal.json"
 MAX_BYTES = 4 << 20
 BLOCK_BYTES = 16 << 10  # the file is padded to this, so that a full disk still has room for it
 
-Kilohertz = Annotated[int, Meta(gt=0, le=cpufreq.MAX_KHZ)]
 
-
-class Cap(Struct, frozen=True):
-    """A policy's limits before we wrote to it."""
-
-    cpus: Annotated[tuple[Annotated[int, Meta(ge=0)], ...], Meta(min_length=1)]
-    max_khz: Kilohertz
-    unlimited: bool  # `max_khz` is the hardware's top, not an administrator's cap
-    min_khz: Kilohertz | None = None  # set where an old kernel made us lower the minimum
-
-
-class _Header(Struct):
-    version: int
-
-
-class _Document(_Header):
-    root: str
-    boot_id: str
-    caps: list[Cap]
-    threads: list[Pin]
+class Entry(NamedTuple):
+    kind: str
+    original: Original
 
 
 class Damaged(Failure):
@@ -59,40 +43,62 @@ class Undone(NamedTuple):
 
 
 class Journal:
-    """Change `caps` or `pins`, call `save`, and only then change the machine."""
+    """Change `devices` or `pins`, call `save`, and only then change the machine."""
 
     def __init__(self, root: Path, run_dir: Path) -> None:
         self.root = root
         self.path = run_dir / FILE_NAME
-        self.caps: dict[int, Cap] = {}
+        self.devices: dict[str, Entry] = {}
         self.pins: dict[int, Pin] = {}
         self.errors = 0
+        self.unsaved = False
+        self._given_back: list[str] = []  # kept here, since a hung file makes `undo` begin again
         self._real_root = os.path.realpath(root)
         self._boot_id = read_text(root / "proc/sys/kernel/random/boot_id") or ""
 
     def load(self) -> None:
         """Take up what a dead daemon left, if anything."""
-        document = self._read()
-        if document is None or not (document.caps or document.threads):
+        data = self._read()
+        if data is None:
             return
-        if document.root != self._real_root:
+        try:
+            document = self._upgraded(json.loads(data))
+            devices = {name: _entry(**fields) for name, fields in document["devices"].items()}
+            pins = [affinity.pin_from_json(fields) for fields in document["threads"]]
+            root, boot_id = document["root"], document["boot_id"]
+        except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+            raise Damaged(
+                f"{self.path} is damaged ({type(error).__name__}: {error!s:.80}).\n"
+                "Check the caps with 'thermald-rl probe', then remove the file."
+            ) from None
+        if (devices or pins) and root != self._real_root:
             raise InputError(
-                f"{self.path} holds changes made under the root {document.root!r}.\n"
+                f"{self.path} holds changes made under the root {root!r}.\n"
                 "Run 'thermald-rl restore' with that --root and this --run-dir."
             )
-        if document.boot_id == self._boot_id:
-            self.caps = {cap.cpus[0]: cap for cap in document.caps}
-            self.pins = {pin.tid: pin for pin in document.threads}
+        if boot_id == self._boot_id:
+            self.devices, self.pins = devices, {pin.tid: pin for pin in pins}
 
     def write(self) -> None:
         """Raises OSError."""
-        caps, pins = list(self.caps.values()), list(self.pins.values())
-        data = msgspec.json.encode(_Document(VERSION, self._real_root, self._boot_id, caps, pins))
+        self.unsaved = True
+        document = {
+            "version": VERSION,
+            "root": self._real_root,
+            "boot_id": self._boot_id,
+            "devices": {
+                name: {"kind": kind, **original._asdict()}
+                for name, (kind, original) in self.devices.items()
+            },
+            "threads": list(self.pins.values()),
+        }
+        data = json.dumps(document, default=sorted).encode()
         try:
             self._replace(data.ljust(len(data) + -len(data) % BLOCK_BYTES))
         except OSError:
             if not self._overwrite(data):
                 self._replace(data)
+        self.unsaved = False
 
     def save(self) -> bool:
         """Like `write`, but a failure is counted, and logged once."""
@@ -109,20 +115,23 @@ class Journal:
             return False
         return True
 
-    def undo(self) -> Undone:
-        """Put back all that can be. The file goes once nothing is left in it."""
-        undone = Undone([], [])
-        for cpu, cap in list(self.caps.items()):
-            cpus = format_cpus(cap.cpus)
+    def give_back(self, names: Iterable[str], controls: Mapping[str, Control] = EMPTY) -> Undone:
+        """Strikes out each device that could be given back. It does not save."""
+        undone = Undone(self._given_back, [])
+        for name in list(names):
+            original, control = self.devices[name].original, controls.get(name)
             try:
-                put_back(self.root, cap)
+                done = control.give_back(original) if control else original.give_back(self.root)
             except OSError as error:
-                offline = cpufreq.offline_cpus(self.root).issuperset(cap.cpus)
-                why = "they are offline" if offline else error.strerror
-                undone.left.append(f"the cap on CPUs {cpus} ({why})")
+                undone.left.append(f"{original.label} ({error.strerror})")
             else:
-                undone.done.append(f"CPUs {cpus} to {cap.max_khz // 1000} MHz")
-                del self.caps[cpu]
+                undone.done.append(done)
+                del self.devices[name]
+        return undone
+
+    def undo(self, controls: Mapping[str, Control] = EMPTY) -> Undone:
+        """Put back all that can be. The file goes once nothing is left in it."""
+        undone = self.give_back(self.devices, controls)
         if freed := self.release(list(self.pins.values())):
             undone.done.append(f"the affinity of {len(freed)} thread{'s' * (len(freed) > 1)}")
         undone.left.extend(f"the affinity of thread {tid} (not permitted)" for tid in self.pins)
@@ -139,7 +148,7 @@ class Journal:
             affinity.free_heirs(pins, spared=self.pins.keys() - {pin.tid for pin in pins})
         return [self.pins.pop(pin.tid).tid for pin in pins]
 
-    def _read(self) -> _Document | None:
+    def _read(self) -> bytes | None:
         try:
             fd = os.open(self.path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
         except (FileNotFoundError, NotADirectoryError):
@@ -149,20 +158,20 @@ class Journal:
             # Whoever wrote it decides what we write to sysfs, and whose threads we move.
             if about.st_uid not in (0, os.geteuid()) and is_real(self.root):
                 raise Failure(f"{self.path} belongs to another user. Remove it if it is not yours.")
-            data = file.read(MAX_BYTES) if stat.S_ISREG(about.st_mode) else b""
-        try:
-            version = msgspec.json.decode(data, type=_Header).version
-            if version > VERSION:
-                raise Failure(
-                    f"{self.path} has version {version}, and this release reads {VERSION}.\n"
-                    "Run 'thermald-rl restore' from the newer release, or reboot."
-                )
-            return msgspec.json.decode(data, type=_Document)
-        except (ValueError, msgspec.DecodeError, RecursionError) as error:
-            raise Damaged(
-                f"{self.path} is damaged ({error}).\n"
-                "Check the caps with 'thermald-rl probe', then remove the file."
-            ) from None
+            return file.read(MAX_BYTES) if stat.S_ISREG(about.st_mode) else b""
+
+    def _upgraded(self, document: Any) -> Any:
+        version = document["version"]
+        if version > VERSION:
+            raise Failure(
+                f"{self.path} has version {version}, and this release reads {VERSION}.\n"
+                "Run 'thermald-rl restore' from the newer release, or reboot."
+            )
+        if version == 1:
+            document["devices"] = {
+                policy_name(cap["cpus"][0]): {"kind": "cpufreq", **cap} for cap in document["caps"]
+            }
+        return document
 
     def _replace(self, data: bytes) -> None:
         draft = self.path.with_suffix(".new")
@@ -194,16 +203,8 @@ class Journal:
             self.save()
 
 
-def put_back(root: Path, cap: Cap) -> None:
-    """Raises OSError, as it must while the policy's CPUs are offline."""
-    folder = cpufreq.folder_of(root, cap.cpus)
-    if folder is None:
-        if is_real(root) and not cpufreq.offline_cpus(root).issuperset(cap.cpus):
-            return  # the driver was unloaded, and the cap went with it
-        raise FileNotFoundError(errno.ENOENT, "its scaling_max_freq is missing")
-    if cap.unlimited:
-        cpufreq.lift_limit(root, folder, cap.max_khz)
-    else:
-        write_int(folder / "scaling_max_freq", cap.max_khz)
-    if cap.min_khz:
-        write_int(folder / "scaling_min_freq", cap.min_khz)
+def _entry(kind: str, **fields: Any) -> Entry:
+    original = KINDS[kind].original(**fields)
+    if not original.is_valid():
+        raise ValueError(f"a {kind} entry is out of range")
+    return Entry(kind, original)

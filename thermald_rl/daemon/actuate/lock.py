@@ -4,7 +4,6 @@ import fcntl
 import os
 import time
 from pathlib import Path
-from typing import Self
 
 from thermald_rl.daemon.paths import SYSTEM_RUN_DIR, make_run_dir
 from thermald_rl.errors import Failure
@@ -25,7 +24,7 @@ class InstanceLock:
         self._dry_run = dry_run
         self._fds: list[int] = []
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "InstanceLock":
         try:
             self._lock_run_dir()
             if not self._dry_run:

@@ -10,9 +10,10 @@ from thermald_rl.linux.tasks import read_affinity
 from thermald_rl.records import Thread
 
 
-class Mover:
+class ThreadPinner:
     def __init__(self, journal: Journal) -> None:
         self.errors = 0
+        self.stopped = False  # set from another thread, before all is given back
         self._journal = journal
         self._listed: dict[int, Thread] = {}
 
@@ -23,8 +24,8 @@ class Mover:
         if not pins:
             return threads
         self._release([pin for pin in pins.values() if not self._is_ours(pin)])
-        masks = {mask for pin in pins.values() for mask in pin.masks}
-        heirs = {t.tid for t in threads if t.tid not in before and t.allowed in masks}
+        new = (thread for thread in threads if thread.tid not in before)
+        heirs = {t.tid for t in new if any(pin.gave(t.allowed) for pin in pins.values())}
         if heirs:
             affinity.free_heirs(pins.values(), spared=pins)
         for tid in heirs:
@@ -38,12 +39,12 @@ class Mover:
     def move(self, changes: Mapping[int, frozenset[int] | None]) -> None:
         pins = self._journal.pins
         self._release([pins[tid] for tid, mask in changes.items() if not mask and tid in pins])
-        before = dict(pins)
         moves = {tid: cpus for tid, mask in changes.items() if (cpus := self._note(tid, mask))}
-        if pins != before and not self._journal.save():
-            self._journal.pins = before
+        if self._journal.unsaved and not self._journal.save():
             return
         for tid, cpus in moves.items():
+            if self.stopped:
+                return
             try:
                 os.sched_setaffinity(tid, cpus)
             except ProcessLookupError:
@@ -56,7 +57,8 @@ class Mover:
         thread = self._listed.get(pin.tid)
         if thread is None or not thread.movable:
             return False
-        return thread.allowed in (*pin.masks, pin.original) and affinity.is_alive(pin)
+        unchanged = pin.gave(thread.allowed) or thread.allowed == pin.original
+        return unchanged and affinity.is_alive(pin)
 
     def _note(self, tid: int, mask: frozenset[int] | None) -> frozenset[int] | None:
         """Enters a move in the journal, and gives its CPUs. None if it is not to be made."""
@@ -69,6 +71,7 @@ class Mover:
             return None
         if cpus not in pin.masks:
             pins[tid] = pin._replace(masks=(*pin.masks, cpus))
+            self._journal.unsaved = True
         return cpus
 
     def _release(self, pins: list[Pin]) -> None:
