@@ -1,11 +1,12 @@
 """A simulated board as a source of samples. It passes on only what a real daemon could read."""
 
+import math
 import operator
 import random
 from collections.abc import Mapping, Sequence
 
 from fakesysfs import board as fake
-from fakesysfs.simulation import PowerMeter, Simulation
+from fakesysfs.simulation import POWERED_DOWN_C, PowerMeter, Simulation
 from thermald_rl.records import (
     EMPTY,
     Decision,
@@ -16,7 +17,9 @@ from thermald_rl.records import (
     Sample,
     Sensor,
     Thread,
+    accelerator,
     cpu_policy,
+    fan,
     policy_name,
 )
 
@@ -27,28 +30,35 @@ FIRST_TID = 2000
 
 def machine_of(board: fake.Board, kernel_trips: bool = False) -> Machine:
     """What `probe` would find. Passive trips that do not act are left out."""
-    followed = _followed_rails(board)
+    devices = [cpu_policy(c.cpus, c.steps_khz, c.capacity) for c in board.clusters]
+    devices += [accelerator(a.name, a.kind, a.steps_khz) for a in board.accelerators]
+    devices += [fan(board.fan.name)] if board.fan else []
     return Machine(
-        devices=tuple(cpu_policy(c.cpus, c.steps_khz, c.capacity) for c in board.clusters),
+        devices=tuple(devices),
         sensors=tuple(_sensor(board, sensor, kernel_trips) for sensor in board.sensors),
-        rails=tuple(
-            Rail(r.name, r in followed, tuple(map(policy_name, r.policies))) for r in board.rails
-        ),
+        rails=tuple(_rail(board, rail) for rail in board.rails),
         identity=f"fakesysfs {board.name}",
     )
 
 
 def _sensor(board: fake.Board, sensor: fake.Sensor, kernel_trips: bool) -> Sensor:
     owners = board.governed_by(sensor)
-    passive = (trip.temp_c for trip in sensor.trips if trip.policies and kernel_trips)
+    own = policy_name(owners[0]) if len(owners) == 1 and len(board.clusters) > 1 else None
+    passive = (t.temp_c for t in sensor.trips if (t.policies or t.accelerators) and kernel_trips)
     critical = (trip.temp_c for trip in sensor.trips if trip.kind == "critical")
     return Sensor(
         sensor.name,
-        controls=bool(sensor.cpus),
-        device=policy_name(owners[0]) if len(owners) == 1 and len(board.clusters) > 1 else None,
+        controls=bool(sensor.cpus or sensor.accelerator),
+        device=sensor.accelerator or own,
         throttle_c=min(passive, default=None),
         critical_c=min(critical, default=None),
     )
+
+
+def _rail(board: fake.Board, rail: fake.Rail) -> Rail:
+    fed = (*map(policy_name, rail.policies), *rail.accelerators)
+    followed = rail in _followed_rails(board) or (len(fed) == 1 and bool(rail.accelerators))
+    return Rail(rail.name, followed, fed, rail == board.input_rail)
 
 
 def _followed_rails(board: fake.Board) -> list[fake.Rail]:
@@ -84,6 +94,8 @@ class FakeSource:
         self._cycles, self._instructions = simulation.cycles(), simulation.instructions()
         self._threads = simulation.plant.threads
         self._ran_s = self._threads.get("ran_s")
+        self._accelerators, self._fans = self.machine.accelerators, self.machine.fans
+        self._fan_raised = False
         self._waiting: tuple[Frame, ...] = ()
         self._caps_khz = [steps[-1] for steps in simulation.steps_khz]
 
@@ -94,12 +106,13 @@ class FakeSource:
     def wakes(self, wake_c: Mapping[str, float]) -> bool:
         """Whether the daemon, polling an idle board, would take a whole sample now."""
         self._waiting, temp_c = self._frames(), self.temperatures()
-        return bool(self._waiting) or any(temp_c[name] > c for name, c in wake_c.items())
+        return bool(self._waiting) or any(
+            temp_c.get(name, math.inf) > c for name, c in wake_c.items()
+        )
 
     def temperatures(self) -> dict[str, float]:
-        return dict(
-            zip(self._sensors, self._simulation.read_temperatures(self._noise), strict=True)
-        )
+        readings = zip(self._sensors, self._simulation.read_temperatures(self._noise), strict=True)
+        return {name: reading_c for name, reading_c in readings if reading_c != POWERED_DOWN_C}
 
     def readings(
         self, frames: tuple[Frame, ...] = (), threads: tuple[Thread, ...] | None = None
@@ -110,11 +123,18 @@ class FakeSource:
         before_s, self._busy_s = self._busy_s, simulation.busy_s()
         busy_s = map(operator.sub, self._busy_s, before_s)
         counts, cycles, instructions = self._count()
+        accelerators, own_fan = simulation.accelerators, simulation.fan
+        level = dict(zip(self._policies, simulation.frequencies_khz(), strict=True))
+        level.update((own.name, own.khz) for own in accelerators)
+        level.update({own_fan.name: own_fan.pwm} if own_fan else {})
         return Sample(
             simulation.now_s,
             temp_c=self.temperatures(),
             power_w=dict(zip(self._rails, self._meter.read(), strict=True)),
-            level=dict(zip(self._policies, simulation.frequencies_khz(), strict=True)),
+            level=level,
+            load={own.name: own.load for own in accelerators if own.shows_load},
+            rpm={own_fan.name: own_fan.rpm} if own_fan and own_fan.rpm is not None else EMPTY,
+            asleep=frozenset(own.name for own in accelerators if own.asleep),
             util={cpu: min(1.0, spent_s / dt_s) for cpu, spent_s in enumerate(busy_s)},
             counts=counts,
             cycles=cycles,
@@ -129,6 +149,13 @@ class FakeSource:
         if caps_khz != self._caps_khz:
             self._caps_khz = caps_khz
             self._simulation.set_caps(caps_khz)
+        for own, device in zip(self._simulation.accelerators, self._accelerators, strict=True):
+            own.set_cap(device.levels[decision.state[device.name]])
+        for device in self._fans:
+            state = decision.state[device.name]
+            if self._simulation.fan and (state or self._fan_raised):
+                self._simulation.fan.hold(device.levels[state])
+            self._fan_raised = bool(state)
         for tid, cpus in decision.affinity.items():
             if 0 <= tid - FIRST_TID < len(self._simulation.plant.allowed):  # else it has exited
                 self._simulation.set_affinity(tid - FIRST_TID, cpus)
@@ -155,8 +182,8 @@ class FakeSource:
     def _frames(self) -> tuple[Frame, ...]:
         frames = []
         for time_s, index, busy_s in self._simulation.take_frames():
-            name, _, _, _, target_fps = self._simulation.workload.applications[index]
-            frames.append(Frame(time_s, name, FIRST_PID + index, target_fps or 0.0, busy_s))
+            own = self._simulation.workload.applications[index]
+            frames.append(Frame(time_s, own.name, FIRST_PID + index, own.target_fps or 0.0, busy_s))
         return tuple(frames)
 
     def _list_threads(self) -> tuple[Thread, ...] | None:

@@ -1,4 +1,4 @@
-"""Announces workload changes. The distance between the windows is worked out on its own executor."""
+"""Announces workload changes. The distance between the windows is worked out off the loop."""
 
 import math
 from collections.abc import Callable

@@ -31,7 +31,7 @@ class Outputs(NamedTuple):
 
 
 class Gains(NamedTuple):
-    """Of one sensor. A rise is the degrees for a unit of the total heat, and for one of the spot."""
+    """Of one sensor. A rise is the degrees for a unit of the total heat, and of the spot."""
 
     ahead: list[float]  # the rise at the horizon
     soon: list[float]
