@@ -7,8 +7,8 @@ fail() {
 
 make_venv() {
     python=${PYTHON:-python3}
-    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
-        fail "$python is not Python 3.11 or later. Name one that is: PYTHON=python3.11 $0"
+    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))' 2>/dev/null ||
+        fail "$python is not Python 3.10 or later. Name one that is: PYTHON=python3.11 $0"
     if "$python" -c 'import ensurepip' 2>/dev/null; then
         "$python" -m venv --clear .venv
     else

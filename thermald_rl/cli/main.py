@@ -31,6 +31,8 @@ COMMANDS = {
     "simulate": "run one fake board, workload and governor",
     "compare": "simulate governors side by side",
 }
+# The service is installed without these.
+OFFLINE_LIBRARIES = ("matplotlib", "rich", "scipy")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -65,6 +67,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Failure as error:
         print(f"thermald-rl: {error}", file=sys.stderr)
         return error.exit_status
+    except ModuleNotFoundError as error:
+        library = (error.name or "").partition(".")[0]
+        if library not in OFFLINE_LIBRARIES:
+            raise
+        mends = f"sudo apt install python3-{library}"
+        if sys.prefix != sys.base_prefix:  # a virtual environment does not see apt's libraries
+            mends = f"{sys.executable} -m pip install {library}"
+        print(f"thermald-rl: this command needs {library}. Run: {mends}", file=sys.stderr)
+        return 1
     except BrokenPipeError:
         # The reader left, as `head` does. Keep the interpreter's last flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
