@@ -1,47 +1,69 @@
-"""Fills the folder that the guest sees as /share."""
+"""Fills the folder that the guest sees as /share, with what the chosen checks need."""
 
+import json
 import shutil
 import sys
-import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 
-from tools.vm.image import build_module, run
+from tools.vm import kernel, rivals
+from tools.vm.host import run
 
 HERE = Path(__file__).resolve().parent
 CHECKOUT = HERE.parents[1]
-SHIPPED = ("pyproject.toml", "README.md", "LICENSE", "thermald_rl", "fakesysfs", "systemd", "etc")
+RELEASE = "839512d"  # the commit that users upgrade from
+SHIPPED = (
+    *("pyproject.toml", "README.md", "LICENSE", "thermald_rl", "fakesysfs"),
+    *("systemd", "debian", "etc", "docs"),
+)
 FOR_ARM64 = (
     "--only-binary=:all:",
     "--python-version=3.11",
     "--platform=manylinux2014_aarch64",
     "--platform=manylinux_2_28_aarch64",
 )
+PIP = (sys.executable, "-m", "pip")
 
 
-def daemon_needs() -> list[str]:
-    """The libraries that the installer asks for."""
-    script = (CHECKOUT / "systemd/install").read_text()
-    return script.partition('daemon_needs="')[2].partition('"')[0].split()
-
-
-def fill(share: Path, guest: Path) -> None:
-    """The guest has no network, so its pip gets every wheel from here."""
+def fill(share: Path, linux: Path, series: str, checks: Sequence[str]) -> None:
     shutil.rmtree(share, ignore_errors=True)
-    (share / "checkout").mkdir(parents=True)
-    for name in SHIPPED:
-        _copy(CHECKOUT / name, share / "checkout" / name)
+    share.mkdir()
     _copy(HERE / "guest", share / "tools/vm/guest")
-    _copy(build_module(guest), share / "vsoc.ko")
+    _copy(kernel.build_module(linux), share / "vsoc.ko")
     for name, light in (("spin", 0), ("potter", 1)):
         flags = ("-O2", "-nostdlib", "-static", f"-DLIGHT={light}")
         run("aarch64-linux-gnu-gcc", *flags, "-o", share / name, HERE / "spin.c")
-    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())
-    needs = (*daemon_needs(), *project["build-system"]["requires"])
-    pip = (sys.executable, "-m", "pip")
-    run(*pip, "download", *FOR_ARM64, "--dest", share / "wheels", *needs)
-    _copy(share / "checkout", share / "build")  # pip leaves files where it builds
-    run(*pip, "wheel", "--no-deps", "--wheel-dir", share, share / "build")
-    shutil.rmtree(share / "build")
+    racing = [name for name in checks if name in rivals.NAMES]
+    settings = {name: rivals.choose_settings(name, series)._asdict() for name in racing}
+    (share / "rivals.json").write_text(json.dumps(settings))
+    if "install" in checks:
+        _add_package(share)
+    if {"take_over", "script"} & set(checks):
+        _add_release(share)
+    job = f"python3 -Bm tools.vm.guest {' '.join(checks)} >>output 2>&1"
+    (share / "job").write_text(f"cd /share; {job}; echo $? >status\n")
+
+
+def _add_package(share: Path) -> None:
+    (share / "checkout").mkdir()
+    for name in SHIPPED:
+        _copy(CHECKOUT / name, share / "checkout" / name)
+    system_path = "PATH=/usr/sbin:/usr/bin"
+    run("env", system_path, "dpkg-buildpackage", "-b", "--no-sign", cwd=share / "checkout")
+
+
+def _add_release(share: Path) -> None:
+    """The guest has no network, so its pip gets every wheel from here."""
+    release = share / "release"
+    release.mkdir()
+    run("git", "archive", f"--output={release}.tar", RELEASE, cwd=CHECKOUT)
+    run("tar", "-xf", f"{release}.tar", "-C", release)
+    run(*PIP, "wheel", "--no-deps", "--wheel-dir", release, release)
+    needs = ["setuptools"]
+    for tree in (release, CHECKOUT):
+        script = (tree / "systemd/install").read_text()
+        needs += script.partition('daemon_needs="')[2].partition('"')[0].split()
+    run(*PIP, "download", *FOR_ARM64, "--dest", share / "wheels", *needs)
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -1,7 +1,8 @@
-"""Runs the checks that are named, or all, each on a fresh driver with the service stopped."""
+"""Runs the checks that are named, each on a fresh driver with the service stopped."""
 
 import os
 import sys
+import time
 import traceback
 from collections.abc import Callable
 
@@ -27,11 +28,13 @@ def main(names: list[str]) -> int:
         sys.exit("These checks run only in the guest: use python -m tools.vm.")
     print(f"Linux {os.uname().release}", flush=True)
     failed = 0
-    for name in names or CHECKS:
+    for name in names:
+        started_s = time.monotonic()
         passed, seen = _attempt(CHECKS[name])
         failed += not passed
-        print(f"{'ok  ' if passed else 'FAIL'} {name}: {seen}", flush=True)
-    print(f"{len(names or CHECKS) - failed} passed, {failed} failed")
+        took_s = time.monotonic() - started_s
+        print(f"{'ok  ' if passed else 'FAIL'} {name} ({took_s:.0f} s): {seen}", flush=True)
+    print(f"{len(names) - failed} passed, {failed} failed")
     return int(failed > 0)
 
 

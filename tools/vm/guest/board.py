@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 CPU_DIR = Path("/sys/devices/system/cpu")
 ZONE = Path("/sys/class/thermal/thermal_zone0")
+FAN = Path("/sys/devices/platform/fan")
+GPU = Path("/sys/class/devfreq/57000000.gpu")
 PARAMETERS = Path("/sys/module/vsoc/parameters")
 LITTLE, BIG = 0, 2
 TOP_KHZ = {LITTLE: 1416000, BIG: 1800000}
@@ -36,9 +38,18 @@ def wait_for(what: str, look: Callable[[], T], timeout_s: float = 60) -> T:
 
 
 def reload_driver(**parameters: int) -> None:
+    unload_driver()
+    run("insmod /share/vsoc.ko " + " ".join(f"{key}={n}" for key, n in parameters.items()))
+    assert ZONE.exists(), "the virtual SoC's probe failed"
+    if parameters.get("fan"):
+        Path("/sys/bus/platform/drivers_probe").write_text(FAN.name)
+
+
+def unload_driver() -> None:
+    if (FAN / "driver").exists():
+        (FAN / "driver/unbind").write_text(FAN.name)
     if PARAMETERS.exists():
         run("rmmod vsoc")
-    run("insmod /share/vsoc.ko " + " ".join(f"{key}={n}" for key, n in parameters.items()))
 
 
 def force(**parameters: int) -> None:
@@ -46,9 +57,13 @@ def force(**parameters: int) -> None:
         (PARAMETERS / key).write_text(str(value))
 
 
+def truth(name: str) -> int:
+    """One of the module's own figures, whatever the kernel's files say."""
+    return int((PARAMETERS / name).read_text())
+
+
 def temp_c() -> float:
-    """The truth, whatever the sensor says."""
-    return int((PARAMETERS / "temp_mc").read_text()) / 1000
+    return truth("temp_mc") / 1000
 
 
 def policy_file(policy: int, name: str) -> Path:
@@ -67,8 +82,14 @@ def set_cap(policy: int, khz: int) -> None:
     policy_file(policy, "scaling_max_freq").write_text(str(khz))
 
 
-def cooling_states() -> list[int]:
-    return [int((ZONE / f"cdev{n}/cur_state").read_text()) for n in (0, 1)]
+def bindings(kind: str) -> list[Path]:
+    """The links from zones to the cooling devices whose type begins so."""
+    links = ZONE.parent.glob("thermal_zone*/cdev?")
+    return [link for link in links if (link / "type").read_text().startswith(kind)]
+
+
+def cooling_states(kind: str = "cpufreq") -> list[int]:
+    return [int((link / "cur_state").read_text()) for link in bindings(kind)]
 
 
 def set_big_online(online: bool) -> None:
@@ -95,9 +116,13 @@ def stop_load(processes: Iterable[subprocess.Popen[bytes]]) -> None:
         process.wait()
 
 
-def peak_c(duration_s: float) -> float:
-    deadline_s, peak = time.monotonic() + duration_s, temp_c()
+def watch(look: Callable[[], T], duration_s: float) -> list[T]:
+    deadline_s, seen = time.monotonic() + duration_s, [look()]
     while time.monotonic() < deadline_s:
         time.sleep(0.1)
-        peak = max(peak, temp_c())
-    return peak
+        seen.append(look())
+    return seen
+
+
+def peak_c(duration_s: float) -> float:
+    return max(watch(temp_c, duration_s))

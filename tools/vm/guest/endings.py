@@ -14,15 +14,15 @@ CEILING_KHZ = 1608000
 OWN_CPUS = {0, 2, 3}
 
 
-def _moved_process() -> int:
+def _moved_process(own_cpus: set[int]) -> int:
     """A light load on a big core. If the kernel takes it to a little one first, try another."""
     for _ in range(8):
         (process,) = board.start_load([2], "potter")
         time.sleep(1)  # a sleeping thread moves only when it wakes
-        os.sched_setaffinity(process.pid, OWN_CPUS)
+        os.sched_setaffinity(process.pid, own_cpus)
         for _ in range(75):
             time.sleep(0.2)
-            if os.sched_getaffinity(process.pid) != OWN_CPUS:
+            if os.sched_getaffinity(process.pid) != own_cpus:
                 return process.pid
         board.stop_load([process])
     raise AssertionError("no thread was moved")
@@ -38,7 +38,7 @@ def _capped_and_pinned(start: Callable[[], object]) -> Iterator[None]:
     board.policy_file(BIG, "scaling_governor").write_text("performance")
     start()
     board.start_load([3])
-    pid = _moved_process()
+    pid = _moved_process(OWN_CPUS)
     wait_for("a cap", lambda: board.cap_khz(BIG) < CEILING_KHZ)
     yield
     service.wait_until_ended()
@@ -51,10 +51,6 @@ def _capped_and_pinned(start: Callable[[], object]) -> Iterator[None]:
 
 def _start() -> None:
     service.systemctl("start")
-
-
-def _send(number: signal.Signals) -> None:
-    os.kill(int(service.show("MainPID")), number)
 
 
 def _restored(result: str) -> str:
@@ -71,14 +67,14 @@ def stop() -> str:
 def sigkill() -> str:
     service.amend_unit("Restart=no")
     with _capped_and_pinned(_start):
-        _send(signal.SIGKILL)
+        service.send(signal.SIGKILL)
     return _restored("signal")
 
 
 def watchdog() -> str:
     service.amend_unit("Restart=no")
     with _capped_and_pinned(_start):
-        _send(signal.SIGSTOP)
+        service.send(signal.SIGSTOP)
     return _restored("watchdog")
 
 
@@ -103,12 +99,28 @@ def restart() -> str:
     """With no ExecStopPost, the second daemon finds the first one's caps in place."""
     service.amend_unit("ExecStopPost=")
     with _capped_and_pinned(_start):
-        _send(signal.SIGKILL)
+        service.send(signal.SIGKILL)
         wait_for("a restart", lambda: service.show("NRestarts") == "1")
         wait_for("its start", lambda: service.show("ActiveState") == "active")
         assert "taking over" in service.log()
         service.systemctl("stop")
     return _restored("success")
+
+
+def thread_with_cpu_offline() -> str:
+    """The kernel then shows the moved thread's mask without that CPU."""
+    service.configure("limit_c: 50\nplace: [potter]\n")
+    _start()
+    board.start_load([3])
+    pid = _moved_process({0, 1, 2, 3})
+    assert os.sched_getaffinity(pid) == {0, 1}
+    online = board.CPU_DIR / "cpu1/online"
+    board.cleanup.callback(online.write_text, "1")
+    online.write_text("0")
+    service.systemctl("stop")
+    assert os.sched_getaffinity(pid) == {0, 2, 3}
+    online.write_text("1")
+    return f"it is freed, and has CPUs {sorted(os.sched_getaffinity(pid))} once CPU 1 is back"
 
 
 def full_disk() -> str:
@@ -123,5 +135,5 @@ def full_disk() -> str:
         assert os.statvfs(service.RUN_DIR).f_bavail == 0
 
     with _capped_and_pinned(start_and_fill):
-        _send(signal.SIGKILL)
+        service.send(signal.SIGKILL)
     return _restored("signal")

@@ -49,7 +49,7 @@ def start_while_clamped() -> str:
 def flapping_clamp() -> str:
     board.reload_driver(trip_mc=60000, temp_mc=60000)
     board.start_load(range(4))
-    seen = board.run("/opt/thermald-rl/current/bin/python -B /share/tools/vm/guest/first_looks.py")
+    seen = board.run("python3 -B /share/tools/vm/guest/first_looks.py")
     looks, clamped, mistaken = map(int, seen.stdout.split())
     assert clamped > looks / 2 and not mistaken, seen.stdout
     return f"no false ceiling in {looks} first looks while step_wise moves the clamp"
@@ -63,7 +63,7 @@ def kernel_trips() -> str:
     peak_c = board.peak_c(15)
     assert peak_c < 90 and service.metric("foreign_writes_total") == 0, peak_c
     board.force(ambient_mc=120000)
-    wait_for("the critical trip", lambda: int((board.PARAMETERS / "criticals").read_text()))
+    wait_for("the critical trip", lambda: board.truth("criticals"))
     _stop_and_find_no_cap()
     return f"with a limit of 100 °C its 85 °C trip holds {peak_c:.1f} °C; critical fires"
 
@@ -112,12 +112,12 @@ def driver_reload() -> str:
     pid = service.show("MainPID")
     board.reload_driver(temp_mc=70000)
     _holds()
-    board.run("rmmod vsoc")
+    board.unload_driver()
     wait_for("the loss to be noticed", lambda: service.status()["sensors_lost"])
     board.reload_driver(temp_mc=70000)
     peak_c = _holds()
     assert service.show("MainPID") == pid and service.metric("foreign_writes_total") == 0
-    board.run("rmmod vsoc")
+    board.unload_driver()
     service.systemctl("stop")
     assert service.show("Result") == "success" and not service.JOURNAL.exists()
     return f"peak {peak_c:.1f} °C after two reloads; a stop without the driver is clean"

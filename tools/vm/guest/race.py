@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import time
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +25,7 @@ def _run() -> dict[str, Any]:
     board.force(temp_mc=40000)
     for policy in TOP_KHZ:
         board.policy_file(policy, "stats/reset").write_text("1")
-    temps_c, end_s = [], time.monotonic() + DURATION_S
-    while time.monotonic() < end_s:
-        time.sleep(0.1)
-        temps_c.append(board.temp_c())
+    temps_c = board.watch(board.temp_c, DURATION_S)
     ticks = [_ticks_by_khz(policy) for policy in TOP_KHZ]
     mean_khz = [sum(khz * n for khz, n in own.items()) / sum(own.values()) for own in ticks]
     return {"temps_c": temps_c, "mean_khz": mean_khz}
@@ -59,9 +55,17 @@ def _polls(trace: str) -> list[dict[str, Any]]:
     return polls[:-1]  # the last may be cut short
 
 
-def _kernel(governor: str) -> str:
-    board.reload_driver(trip_mc=int(LIMIT_C * 1000))
-    (board.ZONE / "policy").write_text(governor)
+def _kernel(name: str) -> str:
+    """The host chose the settings, in the simulator."""
+    settings = json.loads(Path("/share/rivals.json").read_text())[name]
+    trip_mc, span_mc = (round(settings[key] * 1000) for key in ("trip_c", "span_c"))
+    board.reload_driver(trip_mc=trip_mc, span_mc=span_mc, little_states=settings["little_states"])
+    (board.ZONE / "sustainable_power").write_text(str(round(settings["sustainable_w"] * 1000)))
+    for link in board.bindings("cpufreq"):
+        little = (link / "type").read_text() == "cpufreq-cpu0\n"
+        weight = 1024 * (settings["little_weight"] if little else 1)
+        Path(f"{link}_weight").write_text(str(round(weight)))
+    (board.ZONE / "policy").write_text(name.removesuffix("_tuned"))
     (TRACING / "trace").write_text("")
     for event in EVENTS:
         switch = TRACING / "events/thermal" / event / "enable"
@@ -70,7 +74,7 @@ def _kernel(governor: str) -> str:
     result = _run()
     (TRACING / "tracing_on").write_text("0")
     board.cleanup.callback((TRACING / "tracing_on").write_text, "1")
-    return _save(governor, result | {"polls": _polls((TRACING / "trace").read_text())})
+    return _save(name, result | {"polls": _polls((TRACING / "trace").read_text())})
 
 
 def step_wise() -> str:
@@ -79,6 +83,14 @@ def step_wise() -> str:
 
 def power_allocator() -> str:
     return _kernel("power_allocator")
+
+
+def step_wise_tuned() -> str:
+    return _kernel("step_wise_tuned")
+
+
+def power_allocator_tuned() -> str:
+    return _kernel("power_allocator_tuned")
 
 
 def daemon() -> str:

@@ -1,8 +1,10 @@
 """The installed service, as its user sees it."""
 
 import json
+import os
 import re
 import shutil
+import signal
 import socket
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,12 @@ def systemctl(verb: str, check: bool = True) -> int:
 
 def show(key: str) -> str:
     return run(f"systemctl show --value --property {key} thermald-rl").stdout.strip()
+
+
+def send(number: signal.Signals) -> None:
+    pid = int(show("MainPID"))
+    assert pid, "the service is not running"
+    os.kill(pid, number)
 
 
 def configure(text: str) -> None:
