@@ -179,6 +179,8 @@ class Board(NamedTuple):
         for parts in (self.sensors, self.rails, self.accelerators):
             if len({part.name for part in parts}) < len(parts):
                 raise ValueError("two sensors, rails or accelerators have one name")
+        if {"dmc", "pwm-fan", "soc"} & set(self.accelerator_names):
+            raise ValueError("dmc, pwm-fan and soc name other devices, and no accelerator")
         for sensor in self.sensors:
             self._check_sensor(sensor)
         for rail in self.rails:

@@ -28,6 +28,7 @@ class PwmFan:
             if any(trip.fan for trip in sensor.trips)
         }
         self._turning = self._dead = False
+        self._enabled = True
         self.write(idle_pwm(plant.board))
         self._world.set("fan_speed", self._world.get("fan_drive"))
         self._world.set("sink_w_k", [1 / sink_k_per_w(plant.board, self.pwm * self._turning)])
@@ -43,7 +44,7 @@ class PwmFan:
         if not 0 <= pwm <= FULL_PWM:
             raise ValueError(f"a duty of {pwm} is not from 0 to {FULL_PWM}")
         self.state = max(0, bisect.bisect_right(self.levels, pwm) - 1)
-        if pwm != self.pwm:
+        if pwm != self.pwm and self._enabled:
             self.pwm = pwm
             self.history.append((self._world.get("now_s")[0], pwm))
             self._drive()
@@ -61,6 +62,12 @@ class PwmFan:
         """A dead fan takes every duty, and does not turn."""
         self._dead = dead
         self._drive()
+
+    def set_enabled(self, enabled: bool) -> None:
+        """`pwm1_enable` of 0 cuts the fan's supply. The duty is then 0 until it is written anew."""
+        if not enabled:
+            self.write(0)
+        self._enabled = enabled
 
     def poll(self, temp_c: Sequence[float]) -> None:
         """The kernel's look, once a second. It writes only when a binding's target changes."""

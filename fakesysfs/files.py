@@ -1,7 +1,9 @@
 """Plain files that stand for the kernel's attributes."""
 
 import os
+import re
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -28,14 +30,24 @@ def rewrite(path: Path, text: str) -> None:
         file.truncate(len(data))
 
 
-def _request_khz(text: bytes) -> int | None:
+def cpufreq_request(text: bytes) -> int | None:
     """As the kernel takes it: cut to a signed 32 bits, in which -1 means no limit."""
     khz = int(text) % 2**32 if text.isdigit() else 2**31
     return khz if khz < 2**31 or khz == 2**32 - 1 else None
 
 
+def devfreq_request(text: bytes) -> int | None:
+    """As the kernel takes it: the digits at its start, so that 6e8 is 6 Hz."""
+    digits = re.match(rb"[0-9]+", text)
+    return int(digits[0]) if digits else None
+
+
+def up_to(most: int) -> Callable[[bytes], int | None]:
+    return lambda text: int(text) if text.isdigit() and int(text) <= most else None
+
+
 class _Copy:
-    """One inode that is, or lately was, at the limit file's path."""
+    """One inode that is, or lately was, at the control file's path."""
 
     def __init__(self, path: Path) -> None:
         self.fd = os.open(path, os.O_RDONLY)
@@ -51,39 +63,44 @@ class _Copy:
         return self.seen[1] if self.seen != before else b""
 
 
-class LimitFile:
-    """`scaling_max_freq`: it takes a request, and reads back as the limit in force.
+class ControlFile:
+    """A file such as `scaling_max_freq`: it takes a request, and reads back what is in force.
 
     Rewriting it in place could erase a write that landed just before. So a new file takes its
     place, and the old one is watched for a while yet.
     """
 
-    def __init__(self, path: Path, request_khz: int) -> None:
-        self.request_khz = request_khz
-        self._path = path
+    def __init__(self, path: Path, parse: Callable[[bytes], int | None], request: int = 0) -> None:
+        """`parse` gives None for what the kernel would refuse."""
+        self._path, self._parse, self._request = path, parse, request
         self._copies = [_Copy(path)]
 
-    def poll(self) -> int:
-        """The latest request. What the kernel would refuse is ignored."""
+    def request(self) -> int:
+        """The latest, however old."""
+        self.take_write()
+        return self._request
+
+    def take_write(self) -> int | None:
+        """The request made since the last look, if any."""
         # Newest first: by the time a later write shows, an earlier one does too.
         texts = [copy.written() for copy in reversed(self._copies)]
-        self.request_khz = next(
-            (khz for khz in map(_request_khz, texts) if khz is not None), self.request_khz
-        )
+        written = next((value for value in map(self._parse, texts) if value is not None), None)
+        if written is not None:
+            self._request = written
         while (replaced_s := self._copies[0].replaced_s) is not None:
             if time.monotonic() < replaced_s + WRITER_GRACE_S:
                 break
             os.close(self._copies.pop(0).fd)
-        return self.request_khz
+        return written
 
-    def show(self, khz: int) -> None:
+    def show(self, value: int) -> None:
         shown = self._copies[-1].seen[1]
-        if shown in (b"", b"%d" % khz):  # empty: a writer is half way
+        if shown in (b"", b"%d" % value):  # empty: a writer is half way
             return
         fresh = self._path.with_name(f".{self._path.name}")
-        with suppress(FileNotFoundError):  # the policy was removed
+        with suppress(FileNotFoundError):  # the device was removed
             mode = self._path.stat().st_mode
-            fresh.write_text(f"{khz}\n")
+            fresh.write_text(f"{value}\n")
             fresh.chmod(mode)
             os.utime(fresh, (0, 0))  # so that writing the very value shown is noticed too
             self._copies[-1].replaced_s = time.monotonic()

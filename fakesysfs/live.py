@@ -58,6 +58,14 @@ class LiveBoard:
         with self.paused():
             return self._tree.requests_khz()
 
+    def requests_hz(self) -> list[int]:
+        """By accelerator: what was last written to `max_freq`. 0 is no limit, as at the start."""
+        with self.paused():
+            return self._tree.requests_hz()
+
+    def memory_controller_written(self) -> bool:
+        return self._tree.memory_controller_written()
+
     def break_sensor(self, name: str, text: str | None) -> None:
         """Its files hold `text` from now on, such as "-256000" or "". None removes them."""
         with self.paused():

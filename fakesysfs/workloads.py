@@ -153,15 +153,24 @@ def _full_load(sampler: Sampler, cpus: bool, accelerators: int) -> list[Applicat
 
 
 def _moving(sampler: Sampler) -> list[Application]:
-    spans_s = sampler.rng.uniform(2, 6, int(sampler.duration_s / 2) + 2)
-    stop_s = np.cumsum(spans_s)
+    """Every 2 to 6 s, full load moves to another of three places: the CPUs, the GPU, or both."""
+    count = int(sampler.duration_s / 2) + 2
+    stop_s = np.cumsum(sampler.rng.uniform(2, 6, count))
     start_s = np.append(0.0, stop_s[:-1])
-    return [*_stress(sampler, start_s[::2], stop_s[::2]), _inference(start_s[1::2], stop_s[1::2])]
+    places = np.cumsum(sampler.rng.integers(1, 3, count)) % 3
+    on_cpus, on_gpu = places != 0, places != 1
+    return [
+        *_stress(sampler, start_s[on_cpus], stop_s[on_cpus]),
+        _inference(start_s[on_gpu], stop_s[on_gpu]),
+    ]
 
 
 def _pipeline(sampler: Sampler) -> list[Application]:
-    """Each frame runs on the CPUs and then on the GPU. The scene sets its size and its split."""
-    application = _paced(sampler, "pipeline", 30, (0.3, 0.65), lambda n: sampler.jitter(n, 0.03))
+    """Each frame runs on the CPUs and then on the GPU. The scene sets its size and its split.
+
+    It is light enough for the kernel's governors to keep up, since a cap cannot raise a clock.
+    """
+    application = _paced(sampler, "pipeline", 30, (0.25, 0.5), lambda n: sampler.jitter(n, 0.03))
     jobs = application.jobs
     total_s, gpu_share = np.asarray(jobs.work_s), sampler.by_scene(jobs.release_s, 0.15, 0.85)
     offload_s = total_s * gpu_share * sampler.jitter(len(total_s), 0.02)
