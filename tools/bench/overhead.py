@@ -26,7 +26,7 @@ from fakesysfs.workloads import make_workload
 from thermald_rl.daemon.monitor.status_client import fetch
 from thermald_rl.linux.source import Source
 from thermald_rl.settings import Settings
-from tools.tables import header, print_chosen, row
+from tools.tables import header, row
 
 RISE_C = 10.0  # of a full load's limit above the idle board, so that it is reached within seconds
 SCRAPE_EVERY_S = 15.0  # Prometheus's example configuration
@@ -146,5 +146,4 @@ def _cpu_s(pid: int) -> float:
     return time.clock_gettime(~pid << 3 | 2)  # clock_getcpuclockid(3)
 
 
-if __name__ == "__main__":
-    print_chosen(overhead)
+SLOW_TABLES = (overhead,)
