@@ -9,6 +9,7 @@ import pytest
 from tests.linux.trees import put
 from thermald_rl.linux import files, perf
 from thermald_rl.linux.procstat import Utilisation
+from thermald_rl.settings import Settings
 
 
 def fail_reads(monkeypatch, path, act):
@@ -192,3 +193,42 @@ def test_an_x86_packages_own_throttling_is_named(board, open_source):
 def test_no_real_counter_is_opened_under_another_root(board, open_source, monkeypatch):
     monkeypatch.setattr(perf, "open_event", lambda *_: pytest.fail("opened a counter"))
     assert open_source().read(0, gap=True).counts == {}
+
+
+@pytest.fixture
+def gpu(board):
+    """Its zone is thermal_zone1."""
+    return board.devfreq("ff9a0000.gpu")
+
+
+def test_a_sleeping_gpus_zone_is_not_read(board, gpu, open_source, monkeypatch):
+    source = open_source()
+    assert source.read(0).temp_c["gpu-thermal"] == 45
+    put(gpu / "device/power", runtime_status="suspended")
+    fail_reads(monkeypatch, board.thermal / "thermal_zone1/temp", lambda: pytest.fail("woke it"))
+    sample = source.read(1)
+    assert (sample.asleep, list(sample.temp_c)) == ({gpu.name}, ["cpu-thermal"])
+    assert source.stays_under({"gpu-thermal": 47}, 2) and not source.errors
+
+
+@pytest.mark.parametrize(
+    ("answer", "percent", "asleep"),
+    [("EAGAIN", 0, True), (-256000, 0, True), (-256000, 80, False), ("EIO", 0, False)],
+)
+def test_a_powered_down_zone_is_no_lost_sensor(
+    board, gpu, open_source, monkeypatch, answer, percent, asleep
+):
+    put(gpu, load=f"{percent}@200000000Hz")
+    source, zone = open_source(), board.thermal / "thermal_zone1"
+    if isinstance(answer, str):
+        fail_reads(monkeypatch, zone / "temp", raiser(getattr(errno, answer)))
+    else:
+        put(zone, temp=answer)
+    sample = source.read(0)
+    assert "gpu-thermal" not in sample.temp_c and sample.load == {gpu.name: percent / 100}
+    assert (gpu.name in sample.asleep, bool(source.errors)) == (asleep, not asleep)
+
+
+def test_a_reload_still_misses_a_sensor_that_has_vanished(board, two_sensors):
+    shutil.rmtree(board.sensor)
+    assert two_sensors.reconfigured(Settings(limit_c=60)).machine == two_sensors.machine

@@ -36,7 +36,9 @@ def encode(state: State, machine: Machine) -> bytes:
     return f'{json.dumps(head)[:-1]}, "learned": {learned}}}\n'.encode()
 
 
-def decode(data: bytes, identities: Collection[str], whole: bool) -> tuple[State, list[Device]]:
+def decode(
+    data: bytes, identities: Collection[str], whole: bool = True
+) -> tuple[State, list[Device]]:
     """What was learned, and of which devices. `whole`: every CPU is online. Raises only Unfit."""
     try:
         text = data.decode()
