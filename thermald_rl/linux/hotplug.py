@@ -13,7 +13,7 @@ from thermald_rl.linux.rapl import POWERCAP_DIR
 
 CHECK_EVERY_S = 1.0  # the devices' ranges
 LIST_EVERY_S = 2.0  # the folders of devices
-LIST_EVERY_SAMPLES = 30  # so that an idle board, which is seldom sampled, is seldom listed
+LIST_EVERY_SAMPLES = 15  # so that an idle board, which is seldom sampled, is seldom listed
 SEARCH_EVERY_S = 20.0  # through all of them, while one is missing
 DEVICE_DIRS = (THERMAL_DIR, HWMON_DIR, POWERCAP_DIR, f"{CPU_DIR}/cpufreq", "sys/class/devfreq")
 

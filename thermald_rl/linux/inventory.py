@@ -64,6 +64,12 @@ class Inventory:
         self._scan_temperatures()
         self._scan_rails()
 
+    def carry_on_from(self, old: "Inventory") -> None:
+        """What has vanished stays known through a reload: a lost sensor must still be missed."""
+        self.devices, self.temperatures = dict(old.devices), dict(old.temperatures)
+        self.rails, self._trips = dict(old.rails), old._trips | self._trips
+        self.scan()
+
     def machine(self) -> Machine:
         """The devices that are used, and every sensor and rail."""
         board = self._devices()

@@ -82,11 +82,7 @@ class Source:
     def reconfigured(self, settings: Settings) -> "Source":
         """A source for new settings. Raises InputError where they add a name that is absent."""
         new = Source(self._root, settings, self._everything, self._counters)
-        # What has vanished may come back, and a lost sensor must still be missed.
-        new.inventory.devices.update(self.inventory.devices)
-        new.inventory.temperatures.update(self.inventory.temperatures)
-        new.inventory.rails.update(self.inventory.rails)
-        new.inventory.scan()
+        new.inventory.carry_on_from(self.inventory)
         awaited = {wish.name for wish in self.inventory.awaited()}
         for wish in new.inventory.awaited():
             if wish.name not in awaited:
