@@ -51,7 +51,9 @@ def capture(data_dir, tmp_path, probe, cli):
         unpack(data_dir / "sysfs" / f"{name}.tar.gz", tmp_path)
         assert cli("probe", "--root", tmp_path / name)[0] == 0
         found = probe(tmp_path / name)
-        assert probe(recapture(cli, tmp_path / name, tmp_path / "again")) == found
+        again = probe(recapture(cli, tmp_path / name, tmp_path / "again"))
+        again["notes"] = [note.replace("/again/", f"/{name}/") for note in again["notes"]]
+        assert again == found
         return found
 
     return run
