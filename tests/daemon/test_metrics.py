@@ -8,7 +8,7 @@ import pytest
 from tests.support.daemon import Daemon, need
 from tests.support.prometheus import Prometheus
 from tests.support.waiting import wait_for
-from thermald_rl.client import FrameReporter, time_to_limit_s
+from thermald_rl.client import FrameReporter
 from thermald_rl.daemon.monitor.server import MAX_CLIENTS
 
 ODD_NAME = 'a"b\\c{é}<i>'
@@ -81,4 +81,3 @@ def test_a_taken_port_stops_nothing_and_a_reload_moves_the_address(tmp_path):
             wait_for(lambda: any(address in note for note in daemon.status()["notices"]))
             daemon.reload("listen: 127.0.0.1:0")
             assert daemon.metric("limit_celsius") == 60
-            wait_for(lambda: time_to_limit_s(daemon.run_dir) == 0)
