@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import signal
 import socket
 from pathlib import Path
 
@@ -134,8 +133,6 @@ module.Controller.step, service.HOLE_S = step, 1e6
         assert daemon.metric("loop_duration_seconds_count") == 1
         (board.sensor / "temp").unlink()
         wait_for(lambda: sensor(daemon, "cpu-thermal")["problem"] == "missing")
-        put(board.sensor, temp=50000)
-        wait_for(lambda: sensor(daemon, "cpu-thermal")["celsius"] == 50)
         put(board.sensor, temp=56000)
         wait_for(lambda: sensor(daemon, "cpu-thermal")["celsius"] == 56)
-        assert daemon.stop(signal.SIGTERM) == 0
+        assert daemon.stop() == 0

@@ -68,7 +68,7 @@ service.SAVE_EVERY_S = service.LAST_SAVE_S = 0.01
 os.fsync = threads.ThreadExecutor._run = lambda *arguments: time.sleep(1e6)
 """
     with Daemon(tmp_path, "--limit", 35, prelude=prelude) as daemon:
-        wait_for(lambda: daemon.metric("dropped_jobs_total", executor="state"))
+        wait_for(lambda: daemon.metric("dropped_jobs_total", lane="state"))
         daemon.board.set_celsius(66)
         wait_for(lambda: daemon.board.caps_khz() == [408000, 408000])
         assert daemon.stop() == 0 and not daemon.board.capped()

@@ -29,7 +29,7 @@ class DeviceWriter:
         self._name = files.device.name
         self._journal = journal
         self._state = 0
-        self._offline = self._told_ineffective = False
+        self._offline = self._told_ineffective = self._ever_read = False
         self._shown: int | None = None
         self._written: int | None = None
         self._accepted: int | None = None  # a value that the file may go on showing for that write
@@ -72,7 +72,7 @@ class DeviceWriter:
         try:
             if not held and (control.target(level) is not None or control.owed):
                 self._shown = control.read(now_s)
-                if self._shown is None:
+                if self._shown is None and not self._ever_read:  # else the last reading serves
                     raise OSError(errno.ENODATA, "its present value cannot be read")
                 self._judge(now_s, writing=True)
             if (target := control.target(level)) is None:
@@ -92,6 +92,7 @@ class DeviceWriter:
         control, shown, written = self.control, self._shown, self._written
         if shown is None:
             return
+        self._ever_read = True
         if self._name not in self._journal.devices:
             if control.follow(now_s, writing):
                 self._note_foreign_write(now_s)
