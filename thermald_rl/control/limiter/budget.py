@@ -41,7 +41,8 @@ class PowerBudget:
         self._model = LateArma(gains, gain * np.tile(SIGMAS, groups))
         self._usual_ipc = [math.nan] * len(self._groups)
         self._gains: list[float] = []
-        self._base = self._mean = math.nan
+        self._now = self._base = 0.0
+        self._mean = math.nan
         self._debt_s = self._unread_s = self._floored_s = 0.0
 
     def update(self, sample: Sample, loads: Sequence[Load], context: Context) -> None:
@@ -64,8 +65,9 @@ class PowerBudget:
             max(sum(map(mul, gains[group], own)), LEAST_GAIN)
             for group, own in zip(self._groups, factors, strict=True)
         ]
-        self._base = now - sum(map(mul, self._gains, [load.activity for load in loads]))
         if not math.isnan(now):
+            active = sum(map(mul, self._gains, [load.activity for load in loads]))
+            self._now, self._base = now, now - active
             self._debt_s = min(max(self._debt_s + (now - AIM) * dt_s, 0.0), MOST_DEBT_S)
             self._mean = now if math.isnan(self._mean) else self._mean
             self._mean += (now - self._mean) * dt_s / (dt_s + MEAN_S)
@@ -75,11 +77,13 @@ class PowerBudget:
 
     def ahead(self) -> Constraint:
         """Under the present load."""
-        return self._constraint(AIM - self._debt_s / REPAY_S)
+        allowed = (AIM - self._debt_s / REPAY_S) * min(max(2 - self._unread_s / LOST_S, 0.0), 1.0)
+        return self._constraint(allowed - self._base)
 
     def sudden(self, period_s: float) -> Constraint:
-        """With every core busy until the next sample."""
-        return self._constraint(LIMIT + max(SUDDEN_S - self._debt_s, 0.0) / period_s)
+        """On what idle cores would add until the next sample."""
+        unused = max(LIMIT - self._now, 0.0)
+        return self._constraint(unused + SUDDEN_S / period_s)
 
     def report(self) -> BudgetReport:
         report = BudgetReport(self._limit_w, self._rails)
@@ -90,9 +94,7 @@ class PowerBudget:
             problem="floors" if self._floored_s > FLOORS_S else None,
         )
 
-    def _constraint(self, allowed: float) -> Constraint:
-        allowed *= min(max(2 - self._unread_s / LOST_S, 0.0), 1.0)
-        room = allowed - (0.0 if math.isnan(self._base) else max(self._base, 0.0))
+    def _constraint(self, room: float) -> Constraint:
         return Constraint(" + ".join(self._rails), self._gains, room, self._gains)
 
     def _ipc_change(self, device: int, load: Load, sample: Sample, dt_s: float) -> float:

@@ -6,7 +6,6 @@ from thermald_rl.control.power.model import Demand, Power
 from thermald_rl.records import Device, Machine
 
 MOST_GROUPS = 5  # the cost of a fit grows with the square of their number
-AREA_EXPONENT = 0.5  # a little core is smaller, so each of its watts makes a hotter spot
 LEAST_UTIL = 0.05  # keeps the busiest core's share steady while a device idles
 SHARPNESS = 8  # of the smooth maximum over a sensor's hot spots
 THROTTLED_S = 4.0  # the hot spot moves with the load at once, but with our own states this slowly
@@ -36,10 +35,7 @@ class HotSpots:
 
     def __init__(self, devices: Sequence[Device], watched: Collection[tuple[int, ...]]) -> None:
         self._watched = watched
-        self._density = [(1024 / max(d.capacity, 1.0)) ** AREA_EXPONENT for d in devices]
-        self._even = [
-            own / (len(d.cpus) or 1) for own, d in zip(self._density, devices, strict=True)
-        ]
+        self._even = [1 / (len(device.cpus) or 1) for device in devices]
         self._throttled = [1.0] * len(devices)  # each one's heat over its uncapped heat, of late
 
     def update(
@@ -51,12 +47,19 @@ class HotSpots:
             if uncapped[device]:
                 ratio = heat[device] / uncapped[device]
                 self._throttled[device] += (ratio - self._throttled[device]) * rate
-            busiest = (max(load.utils) + LEAST_UTIL) / (load.busy + LEAST_UTIL * load.cores)
-            shares.append(busiest * self._density[device])
+            shares.append((max(load.utils) + LEAST_UTIL) / (load.busy + LEAST_UTIL * load.cores))
         return {watched: self._hottest(watched, uncapped, shares) for watched in self._watched}
 
     def all_busy(self, watched: tuple[int, ...], full: Demand) -> list[float]:
         return self._hottest(watched, full.uncapped_heat(), self._even)
+
+    def waking(self, watched: tuple[int, ...], power: Power) -> list[float]:
+        """Of the heat that idle cores would add. A core that is busy already gets no hotter."""
+        shares = self.all_busy(watched, power.full())
+        for device in watched:
+            load = power.loads[device]
+            shares[device] *= (1 - max(load.utils)) / (1 - load.busy / load.cores + 1e-9)
+        return shares
 
     def _hottest(
         self, watched: tuple[int, ...], uncapped: Sequence[float], shares: Sequence[float]

@@ -64,10 +64,10 @@ class PredictiveLimiter:
             p * (p > low) for p, low in zip(allocation.positions, lower, strict=True)
         ]
         if not all(load.saturated for load in power.loads):
-            full = power.full()
-            constraints = [thermal.sudden(s, limits_c[s.name], full) for s in sensors]
+            spare = power.spare(present)
+            constraints = [thermal.sudden(s, limits_c[s.name], spare, power) for s in sensors]
             constraints += [budget.sudden(period_s)] if budget else []
-            allocation = allocate(allocation, upper, full.activity, constraints, loss)
+            allocation = allocate(allocation, upper, spare.activity, constraints, loss)
 
         positions, self._binding = allocation
         states = {

@@ -9,7 +9,7 @@ from thermald_rl.control.power.model import Demand
 from thermald_rl.models.thermal.predictor import Gains, Outputs
 
 MARGIN_C = 0.08
-SUDDEN_SLACK_C = 0.3  # how far past its limit a load that starts unseen may take a die
+SUDDEN_SLACK_C = 0.5  # how far past its limit a load that starts unseen may take a die
 # Doubt is the standard error of the model's rise, as a share of it. The margin widens with it by
 # a distance, and by the rise of a time. A sudden load is feared to be that many times fiercer.
 DOUBT_C, DOUBT_S, DOUBT_FACTOR = 0.2, 1.0, 3.0
@@ -55,21 +55,21 @@ class SensorModel:
 
     def ahead(self, limit_c: float, demand: Demand, spot_shares: Sequence[float]) -> Constraint:
         """At its horizon, under the present load."""
-        return self._constraint(self.gains.ahead, limit_c - self.ahead_c, demand, spot_shares)
+        room_c = limit_c - self.ahead_c + self._rise_c(self.gains.ahead)
+        return self._constraint(self.gains.ahead, room_c, demand, spot_shares)
 
-    def sudden(self, limit_c: float, full: Demand, spot_shares: Sequence[float]) -> Constraint:
-        """At the next sample, with every core busy. It never asks for less heat than there is."""
-        spare_c = max(limit_c + SUDDEN_SLACK_C - self.soon_c, 0.0)
-        spare_c /= 1 + DOUBT_FACTOR * self.gains.doubt
-        return self._constraint(self.gains.soon, spare_c, full, spot_shares)
+    def sudden(self, limit_c: float, spare: Demand, spot_shares: Sequence[float]) -> Constraint:
+        """At the next sample, on the heat that idle cores would add."""
+        room_c = max(limit_c - self.soon_c, 0.0) + SUDDEN_SLACK_C
+        room_c /= 1 + DOUBT_FACTOR * self.gains.doubt
+        return self._constraint(self.gains.soon, room_c, spare, spot_shares)
 
     def _rise_c(self, rise: Sequence[float]) -> float:
         return rise[0] * self._total + rise[1] * self._spot
 
     def _constraint(
-        self, rise: Sequence[float], spare_c: float, demand: Demand, spot_shares: Sequence[float]
+        self, rise: Sequence[float], room_c: float, demand: Demand, spot_shares: Sequence[float]
     ) -> Constraint:
-        """The heat may add `spare_c` more than it does now."""
         (total_c, spot_c), lasting_c = rise, self.gains.lasting[1]
         gains, prices = [], []
         for coupling, afar, share in zip(self.coupling, self.lasting, spot_shares, strict=True):
@@ -79,6 +79,6 @@ class SensorModel:
         return Constraint(
             self.name,
             list(map(mul, gains, demand.gain)),
-            spare_c + self._rise_c(rise) - sum(map(mul, gains, demand.static)),
+            room_c - sum(map(mul, gains, demand.static)),
             [own * gain * (own > least) for own, gain in zip(prices, demand.gain, strict=True)],
         )

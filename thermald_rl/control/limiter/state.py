@@ -7,8 +7,8 @@ import numpy as np
 from thermald_rl.control.limiter.identification import Evidence
 from thermald_rl.control.parts import State
 from thermald_rl.models.solver import Vector
-from thermald_rl.models.thermal.bank import regrouping, width
-from thermald_rl.records import Machine
+from thermald_rl.models.thermal.bank import POLES, SPOTS, regrouping, width
+from thermald_rl.records import Machine, Sensor
 
 VERSION = 2  # of the layout, which includes the filters' time constants
 MOST_SENSORS = 16  # the others are learned anew
@@ -29,7 +29,7 @@ def dump(evidence: Evidence, machine: Machine, groups: Sequence[int]) -> State:
         "rails": [rail.name for rail in machine.rails if rail.followed],
         "groups": list(members.values()),
         "sensors": {
-            n: {"rows": float(rows), "gram": gram[upper].tolist()} for n, gram, rows in kept
+            s.name: {"rows": float(rows), "gram": gram[upper].tolist()} for s, gram, rows in kept
         },
     }
 
@@ -41,11 +41,14 @@ def load(state: State, machine: Machine, groups: Sequence[int]) -> Evidence:
         in_watts = any(rail.followed for rail in machine.rails)
         if state["version"] not in (1, VERSION) or bool(state["rails"]) != in_watts:
             raise ValueError("the thermal model is of another version, or of another unit of heat")
-        # Version 1 took all the CPUs as one group.
+        # Version 1 took all the CPUs as one group, and weighted a core's heat for its size.
         old = [[p.name for p in machine.policies]] if state["version"] == 1 else state["groups"]
         columns = regrouping(_shares(old[:MOST_GROUPS], machine, groups))
-        for index, name in enumerate(_sensors(machine)):
-            if (saved := state["sensors"].get(name)) is not None:
+        capacities = {p.name: p.capacity for p in machine.policies if state["version"] == 1}
+        for index, sensor in enumerate(_sensors(machine)):
+            if (saved := state["sensors"].get(sensor.name)) is not None:
+                size = (capacities.get(sensor.device or "", 1024) / 1024) ** 0.5
+                columns[SPOTS, SPOTS] = size * np.eye(POLES)
                 evidence.gram[index] = columns @ _gram(saved["gram"], width(len(old))) @ columns.T
                 evidence.rows[index] = float(saved["rows"])
     except (LookupError, TypeError, AttributeError, OverflowError) as error:
@@ -55,8 +58,8 @@ def load(state: State, machine: Machine, groups: Sequence[int]) -> Evidence:
     return evidence
 
 
-def _sensors(machine: Machine) -> list[str]:
-    return [sensor.name for sensor in machine.sensors if sensor.controls and machine.passive]
+def _sensors(machine: Machine) -> list[Sensor]:
+    return [sensor for sensor in machine.sensors if sensor.controls and machine.passive]
 
 
 def _shares(old: Sequence[Sequence[str]], machine: Machine, groups: Sequence[int]) -> Vector:

@@ -94,8 +94,10 @@ class ThermalModel:
     def ahead(self, sensor: SensorModel, limit_c: float, present: Demand) -> Constraint:
         return sensor.ahead(limit_c, present, self._shares[sensor.watched])
 
-    def sudden(self, sensor: SensorModel, limit_c: float, full: Demand) -> Constraint:
-        return sensor.sudden(limit_c, full, self._spots.all_busy(sensor.watched, full))
+    def sudden(
+        self, sensor: SensorModel, limit_c: float, spare: Demand, power: Power
+    ) -> Constraint:
+        return sensor.sudden(limit_c, spare, self._spots.waking(sensor.watched, power))
 
     def safe_s(self, limits_c: Mapping[str, float]) -> float:
         """The time for which no load could take a die to its limit."""

@@ -1,6 +1,7 @@
 """Each device's load and heat, now and in any other state."""
 
 from collections.abc import Sequence
+from operator import sub
 from typing import NamedTuple
 
 from thermald_rl.control.parts import Context, State
@@ -80,6 +81,14 @@ class Power:
             [share.full_gain_w() for share in self._shares],
             [share.static_each_w for share in self._shares],
         )
+
+    def spare(self, present: Demand) -> Demand:
+        """What that would add to the present load."""
+        tables = [
+            [0.0] * len(now) if load.saturated else list(map(sub, load.full_by_state, now))
+            for load, now in zip(self.loads, present.activity, strict=True)
+        ]
+        return Demand(tables, self.full().gain, [0.0] * len(tables))
 
     def dump(self) -> State:
         return saved.dump(self.shares)

@@ -24,7 +24,8 @@ WIDTH = READING + 1
 LEVEL_S, TREND_S = 1.5, 6.0
 
 OWN = WIDTH - POLES  # the columns after the groups'
-STARTS = slice(START.start - WIDTH, -1)  # counted from the end, for any number of groups
+# Counted from the end, these hold for any number of groups.
+SPOTS, STARTS = slice(-OWN, POLES - OWN), slice(POLES - OWN, -1)
 
 
 def width(groups: int) -> int:

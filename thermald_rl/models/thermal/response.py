@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 from thermald_rl.models.solver import Vector
 from thermald_rl.models.thermal.aic import aic, smoothed_weights
 from thermald_rl.models.thermal.bank import (
-    OWN,
     POLES,
     READING,
     ROW_TAUS_S,
     SPOT,
+    SPOTS,
     START,
     START_TAUS_S,
     STARTS,
@@ -116,7 +116,7 @@ def _fit_coupling(gram: Vector, response: Response, sigmas: Vector) -> Vector:
     basis = np.zeros((len(gram), groups + 1 + starts, gram.shape[1]))
     for group in range(groups):
         basis[:, group, group * POLES : (group + 1) * POLES] = response.reading[:, TOTAL]
-    basis[:, groups, -OWN : POLES - OWN] = response.reading[:, SPOT]
+    basis[:, groups, SPOTS] = response.reading[:, SPOT]
     basis[:, -starts:, STARTS] = np.eye(starts)
     mean = np.repeat([1.0, 0.0], [groups + 1, starts])
     variance = COUPLING_ROWS * (response.noise_c**2 + LEAST_NOISE_C**2)
