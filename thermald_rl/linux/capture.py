@@ -13,7 +13,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from thermald_rl.errors import InputError
-from thermald_rl.linux import hwmon, iio
+from thermald_rl.linux import fancurve, hwmon, iio
 from thermald_rl.linux.cooling import THERMAL_DIR
 from thermald_rl.linux.cpufreq import CPU_DIR
 from thermald_rl.linux.files import Attribute, check_root, listing, read_bytes, read_text
@@ -32,7 +32,7 @@ _CHIP = (
     "name label update_interval temp*_input temp*_label temp*_crit power*_input power*_average "
     "power*_label in*_input in*_label in0_lcrit_alarm curr*_input pwm? pwm?_enable fan*_input rpm"
 )
-_NODE = "of_node/name of_node/cooling-levels of_node/rockchip,temp-trips"
+_NODE = "of_node/name of_node/phandle of_node/cooling-levels of_node/rockchip,temp-trips"
 # Folders, and the files that are saved from each.
 FILES = {
     CPU_DIR: "online offline present possible intel_pstate/no_turbo cpufreq/boost",
@@ -47,6 +47,8 @@ FILES = {
     f"{iio.DRIVER_DIR}/*-00*/iio:device*": "rail_name_* in_power*_input",
     "sys/class/devfreq/*": "name governor available_frequencies m??_freq cur_freq target_freq load",
     "sys/class/devfreq/*/device": "load of_node/name power/runtime_status",
+    f"{fancurve.ZONE_NODES}/*/trips/*": "phandle temperature",
+    f"{fancurve.ZONE_NODES}/*/cooling-maps/*": "trip cooling-device",
 }
 # A driver answers these by asking its device.
 _LIVE = re.compile(r".*_(input|average|crit)|pwm.*|cur_freq|load")

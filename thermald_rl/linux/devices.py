@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from thermald_rl.linux import cpufreq
+from thermald_rl.linux import cpufreq, devfreq, fan
 from thermald_rl.linux.kind import DeviceFiles, Kind, Reading
 from thermald_rl.settings import Settings
 
@@ -11,6 +11,8 @@ __all__ = ["KINDS", "DeviceFiles", "Reading", "find_devices"]
 # By their names in the journal.
 KINDS = {
     "cpufreq": Kind(cpufreq.find_policies, cpufreq.OriginalPolicy),
+    "devfreq": Kind(devfreq.find_accelerators, devfreq.OriginalAccelerator),
+    "fan": Kind(fan.find_fans, fan.OriginalFan),
 }
 
 

@@ -93,7 +93,7 @@ class LimitFile(Control):
         return khz * self.layout.per_khz
 
     def attach(self, files: Any) -> None:
-        self.files = files
+        self.files: Any = files
         self._attribute = Attribute(files.path / self.layout.max_file)
         self._clamps = self.find_clamps()
 

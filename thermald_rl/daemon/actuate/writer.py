@@ -136,7 +136,8 @@ class DeviceWriter:
             control.give_back(control.original())
             self._changed = control.owed = False
             self._release_s = now_s + RELEASE_S
-        elif now_s >= self._release_s and self._journal.devices.pop(self._name, None):
+        elif now_s >= self._release_s and self._name in self._journal.devices:
+            del self._journal.devices[self._name]
             self._journal.save()
 
     def _record(self) -> bool:

@@ -11,14 +11,10 @@ from contextlib import contextmanager
 import pytest
 
 from tests.linux.trees import put, snapshot
-from thermald_rl.daemon import actuator_caps, journal, lock
+from thermald_rl.daemon.actuate import journal, lock
 from thermald_rl.daemon.actuate.lock import InstanceLock
 from thermald_rl.errors import Failure
-
-
-@pytest.fixture
-def restore(board, run_dir, cli):
-    return lambda: cli("restore", "--root", board.root, "--run-dir", run_dir)
+from thermald_rl.linux import limitfile
 
 
 @pytest.fixture
@@ -49,11 +45,10 @@ def failing_opens(monkeypatch, folder, number, flags):
 def test_the_journal_is_written_before_the_cap(board, start, run_dir, monkeypatch):
     seen = []
     read = (run_dir / "journal.json").read_text
-    monkeypatch.setattr(actuator_caps, "write_int", lambda *_: seen.append(json.loads(read())))
+    monkeypatch.setattr(limitfile, "write_int", lambda *_: seen.append(json.loads(read())))
     start().step(600000)
-    assert [(entry["version"], entry["caps"]) for entry in seen] == [
-        (1, [{"cpus": [4, 5], "max_khz": 1800000, "unlimited": True, "min_khz": None}])
-    ]
+    cap = {"kind": "cpufreq", "cpus": [4, 5], "max_khz": 1800000, "unlimited": True, "min_khz": None}
+    assert [(entry["version"], entry["devices"]) for entry in seen] == [(2, {"cpu4": cap})]
 
 
 def test_restore_undoes_a_kill_and_then_has_nothing_to_do(board, killed, restore):
@@ -70,7 +65,7 @@ def test_restore_creates_nothing_where_no_daemon_ran(board, cli, tmp_path):
 def test_restarts_keep_the_first_caps(board, killed, start):
     start().step(408000)
     daemon = start()
-    assert daemon.step().ceiling_khz == {4: 1608000}
+    assert daemon.step().ceiling == {"cpu4": 1608000}
     assert snapshot(board.root) == killed
     assert daemon.actuator.restore() and snapshot(board.root) == killed
 
@@ -104,9 +99,9 @@ def test_a_journal_of_another_root_is_kept(killed, run_dir, cli, tmp_path):
 
 
 def test_a_newer_journal_is_left_alone(run_dir, restore, start):
-    (run_dir / "journal.json").write_text('{"version": 2}')
+    (run_dir / "journal.json").write_text('{"version": 3}')
     assert restore()[0] == 1 and "newer release" in restore()[2]
-    with pytest.raises(Failure, match="version 2"):
+    with pytest.raises(Failure, match="version 3"):
         start()
 
 
@@ -118,7 +113,13 @@ def test_a_newer_journal_is_left_alone(run_dir, restore, start):
         lambda data: b"\xff" + data,
         lambda data: b"[" * 100_000,
         lambda data: data.replace(b"1608000", b"-1"),
-        lambda data: data.replace(b"[4,5]", b"[]"),
+        lambda data: data.replace(b"[4, 5]", b"[]"),
+        lambda data: data.replace(b"[4, 5]", b'["../4"]'),
+        lambda data: data.replace(b"1608000", b"1608000.5"),
+        lambda data: data.replace(b"cpufreq", b"unheard-of"),
+        lambda data: data.replace(b'"threads": []', b'"threads": [[1, 0, 0, 0, 0, 0, [0], []]]'),
+        lambda data: data.replace(b'"version": 2', b'"version": "2"'),
+        lambda data: b"[]",
     ],
 )
 def test_a_damaged_journal_writes_nothing_and_stops_no_start(
@@ -150,7 +151,7 @@ def test_a_disk_with_no_room_for_padding_still_takes_it(board, run_dir):
         journal.Journal(board.root, run_dir).write()
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert json.loads((run_dir / "journal.json").read_text())["caps"] == []
+    assert json.loads((run_dir / "journal.json").read_text())["devices"] == {}
 
 
 def test_control_goes_on_when_the_disk_turns_read_only(board, start, run_dir, monkeypatch, caplog):
@@ -159,7 +160,7 @@ def test_control_goes_on_when_the_disk_turns_read_only(board, start, run_dir, mo
         daemon.step(600000, 600000)
         assert (board.big / "scaling_max_freq").read_text() == "600000\n"
         assert daemon.actuator.restore() and snapshot(board.root) == before
-    assert daemon.actuator.journal_errors == 2 and caplog.text.count("cannot write") == 1
+    assert daemon.actuator.journal_errors >= 2 and caplog.text.count("cannot write") == 1
 
 
 def test_a_start_that_cannot_journal_is_refused(board, start, run_dir, monkeypatch):

@@ -12,7 +12,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.linux.trees import BIG_KHZ, Driver, Limit, Tree, put, snapshot
-from thermald_rl.daemon import actuator_caps
 from thermald_rl.daemon.actuate.actuator import Actuator
 from thermald_rl.linux import limitfile
 from thermald_rl.linux.files import write_int
@@ -72,13 +71,13 @@ def test_a_dry_run_changes_nothing(board, start, run_dir):
 def test_an_administrators_cap_is_a_ceiling_and_comes_back_exactly(board, start, ceiling):
     put(board.big, scaling_max_freq=ceiling)
     daemon = start()
-    assert daemon.step().ceiling_khz == {4: ceiling}
+    assert daemon.step().ceiling == {"cpu4": ceiling}
     daemon.step(600000)
     daemon.step(times=30)
     assert cap(board.big) == ceiling
     daemon.step(600000)
     daemon.actuator.restore()
-    assert cap(board.big) == ceiling and daemon.actuator.foreign_writes[4] == 0
+    assert cap(board.big) == ceiling and daemon.actuator.foreign_writes["cpu4"] == 0
 
 
 @pytest.mark.parametrize("kind", ["cpufreq-cpu4", "thermal-cpufreq-1", "Processor"])
@@ -90,7 +89,7 @@ def test_a_clamp_at_the_start_is_no_ceiling(board, start, kind):
     daemon = start()
     daemon.between = limit.settle
     sample = daemon.step(times=12)
-    assert (sample.ceiling_khz, sample.overridden[4]) == ({}, "kernel")
+    assert (sample.ceiling, sample.overridden["cpu4"]) == ({}, "kernel")
     daemon.step(600000)
     daemon.actuator.restore()
     assert limit.request_khz == TOP
@@ -105,19 +104,19 @@ def test_a_clamp_that_has_just_ended_is_no_ceiling(board, start, monkeypatch):
     limit.state = 0
     put(board.big_cooling, cur_state=0)  # the file follows only while the daemon waits
     monkeypatch.setattr(time, "sleep", lambda seconds: seconds and limit.settle())
-    assert daemon.step(600000).ceiling_khz == {}
+    assert daemon.step(600000).ceiling == {}
 
 
 def test_a_bios_limit_is_no_ceiling(board, start):
     put(board.big, bios_limit=1200000, scaling_max_freq=1200000)
     sample = start().step()
-    assert (sample.ceiling_khz, sample.overridden) == ({}, {4: "kernel"})
+    assert (sample.ceiling, sample.overridden) == ({}, {"cpu4": "kernel"})
 
 
 def test_a_cap_below_a_clamp_is_still_a_ceiling(board, start):
     put(board.big_cooling, cur_state=1)
     put(board.big, scaling_max_freq=816000)
-    assert start().step().ceiling_khz == {4: 816000}
+    assert start().step().ceiling == {"cpu4": 816000}
 
 
 def test_a_ceiling_that_a_clamp_hid_is_found_when_the_clamp_ends(board, start):
@@ -131,7 +130,7 @@ def test_a_ceiling_that_a_clamp_hid_is_found_when_the_clamp_ends(board, start):
     limit.show(816000)
     put(board.big, scaling_max_freq=1416000)
     limit.state = 0
-    assert daemon.step(times=40).ceiling_khz == {4: 1416000}
+    assert daemon.step(times=40).ceiling == {"cpu4": 1416000}
 
 
 def test_a_later_clamp_is_named_and_is_no_other_writer(board, start):
@@ -139,10 +138,10 @@ def test_a_later_clamp_is_named_and_is_no_other_writer(board, start):
     daemon.between = limit.settle
     daemon.step(1416000, times=2)
     limit.state = 7
-    assert daemon.step(1416000, times=12).overridden == {4: "kernel"}
+    assert daemon.step(1416000, times=12).overridden == {"cpu4": "kernel"}
     limit.state = 0
     sample = daemon.step(1416000, times=12)
-    assert not (sample.overridden or sample.ceiling_khz or daemon.actuator.foreign_writes[4])
+    assert not (sample.overridden or sample.ceiling or daemon.actuator.foreign_writes["cpu4"])
 
 
 def test_late_read_back_is_no_other_writer(board, start):
@@ -152,7 +151,7 @@ def test_late_read_back_is_no_other_writer(board, start):
         daemon.step(khz)
         limit.show(shown)
         shown = khz
-    assert daemon.actuator.foreign_writes[4] == 0
+    assert daemon.actuator.foreign_writes["cpu4"] == 0
 
 
 def test_rounding_by_the_driver_is_no_other_writer(board, start):
@@ -162,7 +161,7 @@ def test_rounding_by_the_driver_is_no_other_writer(board, start):
         daemon.step(asked)
         put(board.big, scaling_max_freq=shown)
         daemon.step(asked, times=12)
-    assert daemon.actuator.foreign_writes[4] == 0
+    assert daemon.actuator.foreign_writes["cpu4"] == 0
 
 
 def test_another_writer_is_overruled_counted_and_logged_once(board, start, caplog):
@@ -170,9 +169,9 @@ def test_another_writer_is_overruled_counted_and_logged_once(board, start, caplo
     for _ in range(3):
         daemon.step(816000, times=4)
         put(board.big, scaling_max_freq=TOP)
-        assert daemon.step(816000).overridden == {4: "other-writer"}
+        assert daemon.step(816000).overridden == {"cpu4": "other-writer"}
         assert cap(board.big) == 816000
-    assert daemon.actuator.foreign_writes == {0: 0, 4: 3}
+    assert daemon.actuator.foreign_writes == {"cpu0": 0, "cpu4": 3}
     assert caplog.text.count("another writer") == 1
 
 
@@ -180,9 +179,9 @@ def test_a_cap_set_while_we_hold_none_becomes_the_ceiling(board, start):
     daemon = start()
     daemon.step()
     put(board.big, scaling_max_freq=1200000)
-    assert daemon.step(times=12).ceiling_khz == {4: 1200000}
+    assert daemon.step(times=12).ceiling == {"cpu4": 1200000}
     put(board.big, scaling_max_freq=TOP)
-    assert daemon.step().ceiling_khz == {}
+    assert daemon.step(times=4).ceiling == {}
 
 
 def test_a_cap_is_written_again_after_a_suspend(board, start):
@@ -190,14 +189,14 @@ def test_a_cap_is_written_again_after_a_suspend(board, start):
     daemon.step(816000, times=4)
     put(board.big, scaling_max_freq=TOP)
     daemon.step(816000, gap=True)
-    assert cap(board.big) == 816000 and daemon.actuator.foreign_writes[4] == 0
+    assert cap(board.big) == 816000 and daemon.actuator.foreign_writes["cpu4"] == 0
 
 
 def test_a_cluster_goes_offline_and_returns(board, start):
     daemon = start()
     daemon.step(816000)
     board.unplug_big()
-    assert daemon.step(600000, times=3).offline == {4}
+    assert daemon.step(600000, times=3).offline == {"cpu4"}
     board.plug_big()
     daemon.step(600000)
     assert cap(board.big) == 600000 and daemon.actuator.write_errors == 0
@@ -210,7 +209,7 @@ def test_a_driver_reload_gets_the_cap_again(board, start):
     daemon.step(816000)
     board.policy((4, 5), BIG_KHZ, 1024)
     daemon.step(816000)
-    assert cap(board.big) == 816000 and daemon.actuator.foreign_writes[4] == 0
+    assert cap(board.big) == 816000 and daemon.actuator.foreign_writes["cpu4"] == 0
 
 
 def test_a_failing_write_is_logged_once_and_tried_again(board, start, monkeypatch, caplog):
@@ -219,7 +218,7 @@ def test_a_failing_write_is_logged_once_and_tried_again(board, start, monkeypatc
 
     daemon = start()
     with monkeypatch.context() as patch:
-        patch.setattr(actuator_caps, "write_int", refuse)
+        patch.setattr(limitfile, "write_int", refuse)
         daemon.step(816000, times=5)
     daemon.step(816000)
     assert cap(board.big) == 816000 and caplog.text.count("cannot write") == 1
@@ -233,7 +232,7 @@ def test_an_old_kernels_minimum_is_lowered_and_restored(board, start, monkeypatc
 
     minimum = put(board.big, scaling_min_freq=1200000) / "scaling_min_freq"
     before = snapshot(board.root)
-    monkeypatch.setattr(actuator_caps, "write_int", old_kernel)
+    monkeypatch.setattr(limitfile, "write_int", old_kernel)
     daemon = start()
     for khz in (816000, 600000):
         daemon.step(khz)
@@ -265,7 +264,7 @@ def test_no_history_passes_the_ceiling_or_changes_the_request(ceiling, events):
                 limit.state = value
             elif kind == "kill":
                 daemon.actuator = Actuator(board.root, run_dir, False)
+                daemon.actuator.follow(source.files)
             daemon.step(khz, times=25 if kind == "rest" else 1, gap=kind == "suspend")
             assert limit.request_khz <= min(ceiling, khz)
         assert daemon.actuator.restore() and limit.request_khz == ceiling
-        source.close()

@@ -13,7 +13,7 @@ import pytest
 from tests.linux.trees import put
 from thermald_rl.daemon.actuate.actuator import Actuator
 from thermald_rl.daemon.actuate.journal import Journal
-from thermald_rl.daemon.actuate.threads import Mover
+from thermald_rl.daemon.actuate.threads import ThreadPinner
 from thermald_rl.linux.threads import ThreadLister
 from thermald_rl.records import Decision, Sample, Thread
 
@@ -75,13 +75,13 @@ def journal(run_dir):
 
 
 @pytest.fixture
-def mover(worker, journal):
+def pinner(worker, journal):
     """It has pinned the worker's main thread."""
-    mover = Mover(journal)
-    mover.observe(worker.list())
-    mover.move({worker.pid: ONE})
+    pinner = ThreadPinner(journal)
+    pinner.observe(worker.list())
+    pinner.move({worker.pid: ONE})
     assert os.sched_getaffinity(worker.pid) == ONE
-    return mover
+    return pinner
 
 
 def restore_after_kill(run_dir):
@@ -91,102 +91,102 @@ def restore_after_kill(run_dir):
 
 
 def test_one_thread_is_moved_and_given_back(worker, journal):
-    tid, mover = worker.start("thread"), Mover(journal)
-    mover.observe(worker.list())
+    tid, pinner = worker.start("thread"), ThreadPinner(journal)
+    pinner.observe(worker.list())
     for mask in (ONE, OTHER):
-        mover.move({tid: mask})
+        pinner.move({tid: mask})
         assert (os.sched_getaffinity(tid), os.sched_getaffinity(worker.pid)) == (mask, ALL)
-    assert {thread.allowed for thread in mover.observe(worker.list())} == {ALL}
-    mover.move({tid: None})
+    assert {thread.allowed for thread in pinner.observe(worker.list())} == {ALL}
+    pinner.move({tid: None})
     assert os.sched_getaffinity(tid) == ALL and not journal.pins
 
 
-def test_restore_frees_the_thread_and_those_that_inherited_its_mask(worker, mover, run_dir):
+def test_restore_frees_the_thread_and_those_that_inherited_its_mask(worker, pinner, run_dir):
     heirs = [worker.start("thread"), worker.start("process")]
     assert all(os.sched_getaffinity(tid) == ONE for tid in heirs)
     restore_after_kill(run_dir)
     assert all(os.sched_getaffinity(tid) == ALL for tid in (worker.pid, *heirs))
 
 
-def test_an_orphan_that_inherited_the_mask_is_freed(worker, mover, run_dir):
+def test_an_orphan_that_inherited_the_mask_is_freed(worker, pinner, run_dir):
     orphan = worker.start("process")
     worker.kill()
     restore_after_kill(run_dir)
     assert os.sched_getaffinity(orphan) == ALL
 
 
-def test_a_new_thread_is_freed_at_the_next_listing(worker, mover):
+def test_a_new_thread_is_freed_at_the_next_listing(worker, pinner):
     tid = worker.start("thread")
-    mover.observe(worker.list())
+    pinner.observe(worker.list())
     assert (os.sched_getaffinity(tid), os.sched_getaffinity(worker.pid)) == (ALL, ONE)
 
 
 def test_a_thread_that_had_the_same_mask_before_keeps_it(worker, journal, run_dir):
-    tid, mover = worker.start("thread"), Mover(journal)
+    tid, pinner = worker.start("thread"), ThreadPinner(journal)
     os.sched_setaffinity(tid, ONE)
     time.sleep(0.03)  # start times count in ticks
-    mover.observe(worker.list())
-    mover.move({worker.pid: ONE, tid: OTHER})  # the second lies outside its own mask
+    pinner.observe(worker.list())
+    pinner.move({worker.pid: ONE, tid: OTHER})  # the second lies outside its own mask
     assert os.sched_getaffinity(tid) == ONE
     restore_after_kill(run_dir)
     assert (os.sched_getaffinity(tid), os.sched_getaffinity(worker.pid)) == (ONE, ALL)
 
 
-def test_a_mask_that_someone_else_set_since_is_left(worker, mover, run_dir):
+def test_a_mask_that_someone_else_set_since_is_left(worker, pinner, run_dir):
     os.sched_setaffinity(worker.pid, OTHER)
     restore_after_kill(run_dir)
     assert os.sched_getaffinity(worker.pid) == OTHER
 
 
-def test_a_reused_id_is_not_touched(worker, mover, journal, run_dir):
+def test_a_reused_id_is_not_touched(worker, pinner, journal, run_dir):
     pin = journal.pins[worker.pid]
     # The journal of an older thread, in another session, that bore this id.
     older = {"start_ticks": pin.start_ticks - 9, "pinned_ticks": pin.start_ticks - 5, "session": 0}
     journal.pins[worker.pid] = pin._replace(**older)
-    mover.move({worker.pid: OTHER})
+    pinner.move({worker.pid: OTHER})
     journal.write()
     restore_after_kill(run_dir)
     assert os.sched_getaffinity(worker.pid) == ONE
 
 
 def test_only_named_or_opted_in_processes_are_moved(worker, journal):
-    mover = Mover(journal)
-    mover.move({worker.pid: ONE})
-    mover.observe(worker.list(movable=False))
-    mover.move({worker.pid: ONE})
+    pinner = ThreadPinner(journal)
+    pinner.move({worker.pid: ONE})
+    pinner.observe(worker.list(movable=False))
+    pinner.move({worker.pid: ONE})
     assert os.sched_getaffinity(worker.pid) == ALL
     named = ThreadLister(ROOT).list(1, [], names=[worker.name])
     assert [(t.tid, t.movable, t.allowed) for t in named] == [(worker.pid, True, ALL)]
 
 
-def test_a_process_that_is_no_longer_named_is_given_back(worker, mover):
-    mover.observe(())
+def test_a_process_that_is_no_longer_named_is_given_back(worker, pinner):
+    pinner.observe(())
     assert os.sched_getaffinity(worker.pid) == ALL
 
 
-def test_an_exit_is_no_error(worker, mover, journal):
+def test_an_exit_is_no_error(worker, pinner, journal):
     worker.kill()
-    mover.move({worker.pid: OTHER})
-    assert mover.observe(worker.list()) == () and not journal.pins and not mover.errors
+    pinner.move({worker.pid: OTHER})
+    assert pinner.observe(worker.list()) == () and not journal.pins and not pinner.errors
 
 
-def test_a_cpuset_that_refuses_is_counted(worker, mover, monkeypatch):
+def test_a_cpuset_that_refuses_is_counted(worker, pinner, monkeypatch):
     def refuse(tid, cpus):
         raise OSError(errno.EINVAL, os.strerror(errno.EINVAL))
 
     monkeypatch.setattr(os, "sched_setaffinity", refuse)
-    mover.move({worker.pid: OTHER})
-    assert mover.errors == 1
+    pinner.move({worker.pid: OTHER})
+    assert pinner.errors == 1
 
 
 def test_nothing_is_moved_that_cannot_be_journalled(worker, tmp_path):
-    mover = Mover(Journal(ROOT, tmp_path / "missing"))
-    mover.observe(worker.list())
-    mover.move({worker.pid: ONE})
+    pinner = ThreadPinner(Journal(ROOT, tmp_path / "missing"))
+    pinner.observe(worker.list())
+    pinner.move({worker.pid: ONE})
     assert os.sched_getaffinity(worker.pid) == ALL
 
 
-def test_no_real_process_is_touched_under_another_root(worker, mover, journal, board, tmp_path):
+def test_no_real_process_is_touched_under_another_root(worker, pinner, journal, board, tmp_path):
     planted = Journal(board.root, put(tmp_path / "fake-run"))
     planted.pins = journal.pins
     planted.write()
