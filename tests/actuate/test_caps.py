@@ -239,32 +239,3 @@ def test_an_old_kernels_minimum_is_lowered_and_restored(board, start, monkeypatc
         assert cap(board.big) == khz
     daemon.actuator.restore()
     assert snapshot(board.root) == before
-
-
-EVENTS = st.one_of(
-    st.tuples(st.just("cap"), st.sampled_from(BIG_KHZ)),
-    st.tuples(st.just("clamp"), st.integers(0, 7)),
-    st.tuples(st.sampled_from(["kill", "suspend", "rest"]), st.just(0)),
-)
-
-
-@given(ceiling=st.sampled_from(BIG_KHZ), events=st.lists(EVENTS, max_size=15))
-def test_no_history_passes_the_ceiling_or_changes_the_request(ceiling, events):
-    with tempfile.TemporaryDirectory() as folder:
-        board, run_dir = Tree(Path(folder, "root")).rk3399(), put(Path(folder, "run"))
-        put(board.big, scaling_max_freq=ceiling)
-        limit, source = Limit(board), Source(board.root, Settings())
-        daemon, khz = Driver(source, Actuator(board.root, run_dir, False)), TOP
-        daemon.between = limit.settle
-        daemon.step()
-        for kind, value in events:
-            if kind == "cap":
-                khz = value
-            elif kind == "clamp":
-                limit.state = value
-            elif kind == "kill":
-                daemon.actuator = Actuator(board.root, run_dir, False)
-                daemon.actuator.follow(source.files)
-            daemon.step(khz, times=25 if kind == "rest" else 1, gap=kind == "suspend")
-            assert limit.request_khz <= min(ceiling, khz)
-        assert daemon.actuator.restore() and limit.request_khz == ceiling

@@ -73,7 +73,7 @@ class LimitFile(Control):
         self.limits = Limits(self.raw(self._top_khz), unlimited=True)
         self._raw = self._khz = 0  # as last read
         self._clamp_khz: int | None = None
-        self._lifted_khz: int | None = None  # the top at which we left a plain file
+        self._left_khz: int | None = None  # the first clamp, or the top at which we left the file
         self._known = self._away = False
         self._kernel_due_s = self._changed_s = self._new_top_s = -math.inf
         self._explained_s = -math.inf  # when a clamp, a new top or a return last moved the file
@@ -131,21 +131,26 @@ class LimitFile(Control):
         if self._khz == self._top_khz:
             # A ceiling above today's top is hidden, and not gone.
             lifted = self.ceiling is not None and self.ceiling < self._top_khz
-            if lifted or (first and self._raw <= self.raw(MAX_KHZ)):
-                self._set_limits(Limits(min(self._raw, self.raw(MAX_KHZ)), unlimited=True))
-            if self._khz != self._lifted_khz:
-                self._lifted_khz = None
+            if lifted or first:
+                is_frequency = self._raw <= self.raw(MAX_KHZ)
+                self._set_limits(Limits(self._raw if is_frequency else self.raw(self._khz), True))
+            if self._khz != self._left_khz:
+                self._left_khz = None
             return lifted
         if self._khz == self.ceiling:
             return False
-        if self._plain and (self._khz == self._lifted_khz or (first and self._shows_clamp())):
-            self.owed = True  # a plain file does not rise by itself, as the kernel's does
+        if first and self._shows_clamp():
+            self._left_khz = self._khz
+        if self._plain and self._khz == self._left_khz:
+            # A plain file does not rise by itself when a clamp ends or the top rises.
+            self.owed = self._is_request(now_s)
             return False
         hurried = first or (writing and now_s - self._explained_s >= CONFIRM_S)
         raised = self.ceiling is not None and self._khz > self.ceiling
         if not (raised or (self._outlasts_lag(now_s) if hurried else self._is_request(now_s))):
             return False
         self._set_limits(Limits(self._raw, unlimited=False))
+        self._left_khz = None
         # What a clamp has just uncovered was there all along.
         return not first and self._changed_s - self._explained_s > CONFIRM_S
 
@@ -173,7 +178,7 @@ class LimitFile(Control):
 
     def give_back(self, original: Original) -> str:
         done = super().give_back(original)
-        self._lifted_khz = self._top_khz if self.limits.unlimited else None
+        self._left_khz = self._top_khz if self.limits.unlimited else None
         self.limits = self.limits._replace(minimum=None)
         return done
 
