@@ -11,10 +11,9 @@ from thermald_rl.linux.files import Attribute, NameTag, listing, parse_cpus, tag
 from thermald_rl.linux.hwmon import HWMON_DIR
 from thermald_rl.linux.rapl import POWERCAP_DIR
 
-CHECK_EVERY_S = 1.0  # the devices' ranges
-LIST_EVERY_S = 2.0  # the folders of devices
-LIST_EVERY_SAMPLES = 15  # so that an idle board, which is seldom sampled, is seldom listed
-SEARCH_EVERY_S = 20.0  # through all of them, while one is missing
+CHECK_EVERY_S = 2.0  # that ranges and names are as they were
+LIST_EVERY_S = 10.0  # the folders of devices; at every check while something is missing
+SEARCH_EVERY_S = 20.0  # through all of them, while something is missing
 DEVICE_DIRS = (THERMAL_DIR, HWMON_DIR, POWERCAP_DIR, f"{CPU_DIR}/cpufreq", "sys/class/devfreq")
 
 
@@ -24,7 +23,7 @@ class Hotplug:
         self._online_file = Attribute(root / CPU_DIR / "online")
         self._online_text = self._read_online()
         self._checked_s = self._listed_s = self._searched_s = -math.inf
-        self._samples = self._missing = 0
+        self._missing = 0
         self._ungoverned = False
         self.expect((), (), incomplete=False)
 
@@ -38,7 +37,7 @@ class Hotplug:
     ) -> None:
         """Call after each search, with what is now in use, and whether something is awaited."""
         self._tags, self._devices = tags, devices
-        self._seen = self._list()
+        self._listed, self._in_place = self._list(), self._check_tags()
         governed = {cpu for files in devices for cpu in files.device.cpus}
         ungoverned = bool(governed) and not governed.issuperset(self.online)
         if ungoverned and not self._ungoverned:
@@ -48,23 +47,27 @@ class Hotplug:
 
     def search_is_due(self, now_s: float, missing: int) -> bool:
         """Call for each sample. `missing` sensors gave nothing at the last."""
+        just_lost, self._missing = missing > self._missing, missing
+        checking = just_lost or now_s - self._checked_s >= CHECK_EVERY_S
         online_text = self._read_online() or self._online_text
-        due = online_text != self._online_text
-        if now_s - self._checked_s >= CHECK_EVERY_S:
+        due = online_text != self._online_text or (checking and self._has_changed(now_s))
+        self._online_text = online_text
+        if checking:
             self._checked_s = now_s
-            due = due or any(files.outdated() for files in self._devices)
-        self._samples += 1
-        wanting = missing or self._incomplete or self._samples >= LIST_EVERY_SAMPLES
-        if missing > self._missing or (wanting and now_s - self._listed_s >= LIST_EVERY_S):
-            listed = self._list()
-            self._listed_s, self._samples = now_s, 0
-            lacking = self._incomplete or not all(listed[1])
-            overdue = lacking and now_s - self._searched_s >= SEARCH_EVERY_S
-            due = due or overdue or listed != self._seen
-        self._online_text, self._missing = online_text, missing
         if due:
             self._searched_s = now_s
         return due
+
+    def _has_changed(self, now_s: float) -> bool:
+        in_place = self._check_tags()
+        if in_place != self._in_place or any(files.outdated() for files in self._devices):
+            return True
+        if (self._incomplete or not all(in_place)) and now_s - self._searched_s >= SEARCH_EVERY_S:
+            return True
+        if self._missing or self._incomplete or now_s - self._listed_s >= LIST_EVERY_S:
+            listed, self._listed_s = self._list(), now_s
+            return listed != self._listed
+        return False
 
     def _read_online(self) -> bytes:
         try:
@@ -72,7 +75,9 @@ class Hotplug:
         except OSError:
             return b""
 
-    def _list(self) -> tuple[list[set[str]], list[bool]]:
-        """The devices that are listed, and whether each of ours is where it was."""
-        listed = [set(listing(folder)) for folder in self._folders]
-        return listed, [tag_holds(tag) for tag in self._tags]
+    def _list(self) -> list[set[str]]:
+        return [set(listing(folder)) for folder in self._folders]
+
+    def _check_tags(self) -> list[bool]:
+        """Whether each of our sensors and rails is where it was."""
+        return [tag_holds(tag) for tag in self._tags]

@@ -101,9 +101,9 @@ class Source:
             self._search_due = False
         if gap:
             self._utilisation.forget()
-        readings = {name: files.read() for name, files in self._online.items()}
         level, load, rpm, offline, asleep = {}, {}, {}, self._offline, set()
-        for name, reading in readings.items():
+        for name, files in self._online.items():
+            reading = files.read()
             if reading.level is not None:
                 level[name] = reading.level
             if reading.load is not None:
