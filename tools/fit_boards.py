@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 from scipy.optimize import least_squares, nnls
 
 from fakesysfs.board import Board, Node
@@ -50,8 +49,8 @@ class BigCluster(NamedTuple):
             np.array([[s.temp_c[f"temp{cpu}"] for s in samples] for cpu in BIG]),
             np.array([[s.util[cpu] for s in samples] for cpu in BIG]),
             np.array([s.power_w["big"] for s in late]),
-            np.array([s.freq_khz[BIG[0]] / 1000 for s in samples]),
-            np.array([s.volts[BIG[0]] for s in samples]),
+            np.array([s.level["cpu4"] / 1000 for s in samples]),
+            np.array([s.volts["cpu4"] for s in samples]),
         )
 
 
@@ -86,10 +85,10 @@ def fit_xu3() -> tuple[Board, str]:
     def board_of(logarithms: Array) -> Board:
         *constants, base_w = np.exp(logarithms).tolist()
         core, package, sink = map(Node, constants[::2], constants[1::2])
-        little, cluster = (replace(c, core=core) for c in shipped.clusters)
-        cluster = replace(cluster, dynamic_uw_per_mhz_v2=dynamic, leakage_w=leakage)
+        little, cluster = (c._replace(core=core) for c in shipped.clusters)
+        cluster = cluster._replace(dynamic_uw_per_mhz_v2=dynamic, leakage_w=leakage)
         nodes = {"clusters": (little, cluster), "package": package, "sink": sink}
-        return replace(shipped, **nodes, base_w=base_w, ambient_c=ROOM_C)
+        return shipped._replace(**nodes, base_w=base_w, ambient_c=ROOM_C)
 
     start = np.log([8, 0.5, 2, 3, 5, 100, 2])
     board = board_of(least_squares(lambda x: thermal_errors_c(board_of(x), big).ravel(), start).x)
@@ -104,8 +103,8 @@ def fit_xu3() -> tuple[Board, str]:
 
 def fit_pi() -> tuple[Board, str]:
     shipped = load_board("pi4")
-    cluster = replace(shipped.clusters[0], dynamic_uw_per_mhz_v2=PI_UW_PER_MHZ_V2)
-    skeleton = replace(shipped, clusters=(cluster,), ambient_c=ROOM_C)
+    cluster = shipped.clusters[0]._replace(dynamic_uw_per_mhz_v2=PI_UW_PER_MHZ_V2)
+    skeleton = shipped._replace(clusters=(cluster,), ambient_c=ROOM_C)
     machine, samples, _ = recordings.load(PI_FIT)
     recording = read_recording(machine, samples)
     # stressberry loads all cores alike, and its file shows them as one.

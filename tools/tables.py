@@ -13,6 +13,10 @@ def print_chosen(*tables: Callable[[], None]) -> None:
         by_name[name]()
 
 
+class Skipped(Exception):
+    """A table cannot be made here, for the reason given."""
+
+
 def header(*titles: object) -> None:
     print()
     row(*titles)

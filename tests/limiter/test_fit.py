@@ -13,7 +13,7 @@ from thermald_rl.lab.fit.signals import Signals
 from thermald_rl.models.thermal.aic import aic, smoothed_weights
 from thermald_rl.models.thermal.arx import Arx, identify
 from thermald_rl.models.thermal.refine import simulation_error
-from tools.bench_limiter.ahead import splits
+from tools.bench.fit import splits
 
 SWING = np.ones(1)
 

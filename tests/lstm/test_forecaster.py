@@ -15,7 +15,7 @@ from thermald_rl.records import Sample
 
 
 def sample(khz=1_000_000, cycles=5e8, util=1.0):
-    return Sample(0.0, freq_khz={0: khz}, util={0: util}, counts={"cycles": cycles})
+    return Sample(0.0, level={"cpu0": khz}, util={0: util}, counts={"cycles": cycles})
 
 
 def test_the_same_work_reads_the_same_at_another_frequency(model):

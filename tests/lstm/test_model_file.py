@@ -5,7 +5,6 @@ import pickle
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from msgspec.structs import replace
 
 from thermald_rl.errors import InputError
 from thermald_rl.model_file import MAX_BYTES, encode_model, load_forecaster
@@ -78,7 +77,7 @@ def test_parts_that_do_not_fit_together_are_refused(model, tmp_path):
         {"head": Dense(model.head.weights, [0.0, 1e300])},
         {"head": Dense(model.head.weights, [0.0, float("nan")])},
         {"linear": model.head},
-        {"inputs": replace(model.inputs, points=())},
-        {"inputs": replace(model.inputs, points=model.inputs.points[::-1])},
+        {"inputs": model.inputs._replace(points=())},
+        {"inputs": model.inputs._replace(points=model.inputs.points[::-1])},
     ):
-        assert "damaged" in refusal(tmp_path / "m", encode_model(replace(model, **changes)))
+        assert "damaged" in refusal(tmp_path / "m", encode_model(model._replace(**changes)))

@@ -90,8 +90,7 @@ def test_search_writes_the_network_that_it_chose(cli, write_trace, tmp_path):
 
 def test_unseen_benchmarks_and_frequencies_of_a_real_board(data_dir):
     from thermald_rl.lab.training.train import train
-    from tools.bench_lstm.accuracy import score_case
-    from tools.bench_lstm.cases import by_benchmark
+    from tools.bench.lstm import by_benchmark, score_case
 
     case = by_benchmark("PARSEC_2core")
     scores = score_case(case, train(case.runs).model)

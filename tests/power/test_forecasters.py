@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from tests.power.plain import PlainRtdp
 from thermald_rl.models.horizon import STEPS, Horizon
 from thermald_rl.models.mix import Mix
 from thermald_rl.models.rtdp import Rtdp, random_patterns
 from thermald_rl.models.zeroth import Zeroth
-from tools.bench_power.plain import PlainRtdp, ProductRtdp
 
 # The worked examples of Tomčala (2021), sections 2 and 3.
 SERIES = [
@@ -48,11 +48,10 @@ def test_each_pattern_gives_its_printed_value(pattern, printed):
     assert fed(Rtdp([PATTERNS[pattern]], 15, 1), SERIES)[-1] == printed
 
 
-@pytest.mark.parametrize("reference", [PlainRtdp, ProductRtdp])
-def test_rtdp_equals_algorithm_1_as_the_window_fills_and_slides(reference):
+def test_rtdp_equals_algorithm_1_as_the_window_fills_and_slides():
     values = np.random.default_rng(0).normal(size=480).tolist()
     paper = (random_patterns([25] * 30, 5), 125, 21)
-    ours, theirs = fed(Rtdp(*paper), values), fed(reference(*paper), values)
+    ours, theirs = fed(Rtdp(*paper), values), fed(PlainRtdp(*paper), values)
     assert ours[:125] == [None] * 125
     assert ours[125:] == pytest.approx(theirs[125:], abs=1e-12)
 

@@ -1,4 +1,4 @@
-"""What `Power` reports: the estimate, the forecasts and their errors."""
+"""What `PowerForecast` reports: the estimate, the forecasts and their errors."""
 
 import math
 import random
@@ -11,15 +11,16 @@ from tests.support.power import (
     RAIL_ONLY,
     STEPS_KHZ,
     UNMETERED,
-    capped,
     counted,
     loaded,
     series,
 )
-from thermald_rl.control.power import Power
+from thermald_rl.control.controller import Controller
+from thermald_rl.control.power.forecast import QUEUED
+from thermald_rl.lab.power_reports import power_reports
 from thermald_rl.records import EMPTY, Sample
 from thermald_rl.settings import PowerSettings, Settings
-from tools.bench_power.run import contexts, readings, rmse_ratio, run
+from tools.bench.watts import readings, rmse_ratio, run
 
 ESTIMATORS = ["rls", "kalman", "mvnr", "block-mvnr", "ma0"]
 
@@ -30,16 +31,12 @@ def ratio(columns, name="estimate", measured=None):
 
 
 def reports(machine, samples, forecaster=None, **settings):
-    power, said = Power(machine, Settings(power=PowerSettings(**settings)), forecaster), []
-    for sample, context in zip(samples, contexts(samples), strict=True):
-        power.update(sample, context)
-        said.append(power.report())
-    return said
+    return list(power_reports(machine, samples, forecaster, **settings))
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_each_estimator_finds_power_in_the_counters(estimator):
-    assert ratio(run(RAIL_ONLY, counted(300), settings=PowerSettings(estimator=estimator))) < 0.1
+    assert ratio(run(RAIL_ONLY, counted(300), estimator=estimator)) < 0.1
 
 
 @pytest.mark.parametrize("names", [("x",), ("r01", "b", "a"), [f"event{i}" for i in range(16)]])
@@ -71,8 +68,7 @@ def test_a_late_sensor_is_bridged_once_the_gap_is_set(gap, estimator):
     powers = [EMPTY] * gap + [sample.power_w for sample in samples]
     late = [s._replace(power_w=power_w) for s, power_w in zip(samples, powers, strict=False)]
     told, untold = (
-        run(RAIL_ONLY, late, settings=PowerSettings(estimator=estimator, feedback_gap=told_gap))
-        for told_gap in (gap, 0)
+        run(RAIL_ONLY, late, estimator=estimator, feedback_gap=told_gap) for told_gap in (gap, 0)
     )
     measured = readings(RAIL_ONLY, samples)
     assert ratio(told, measured=measured) < 0.1
@@ -114,14 +110,21 @@ def test_a_rows_own_reading_has_no_part_in_its_estimate(estimator):
 
 
 def test_it_recovers_after_a_long_idle():
-    """The benchmark's `idle` part does the same with a million samples."""
-    power, idle = Power(METERED, Settings()), loaded(0, util=0.0)
-    idle = idle._replace(counts={"cycles": 0.0, "instructions": 0.0})
-    run(METERED, counted(300), power=power)
-    for _ in range(15_000):
-        power.update(idle, capped())
-    assert power.report()[:2] == pytest.approx((0.3, 0.3))
-    assert ratio(run(METERED, counted(300), power=power)) < 0.1
+    idle = loaded(0, util=0.0)._replace(counts={"cycles": 0.0, "instructions": 0.0})
+    samples = [*counted(300), *[idle] * 8000, *counted(400)]
+    columns = run(METERED, [s._replace(time_s=row / 10) for row, s in enumerate(samples)])
+    assert (columns["estimate"][8299], columns["forecast"][8299]) == pytest.approx((0.3, 0.3))
+    assert ratio({name: values[-300:] for name, values in columns.items()}) < 0.1
+
+
+def test_nothing_is_computed_until_it_is_asked_for():
+    asked = []
+    controller = Controller(RAIL_ONLY, Settings(), forecaster=Trained(asked.append))
+    for sample in counted(500):
+        controller.step(sample)
+    assert not asked
+    assert controller.power_report().forecast_w > 0
+    assert asked == list(range(500 - QUEUED - 1, 500))
 
 
 @pytest.mark.parametrize("wild_w", [65.535, 65_535.0])
@@ -211,20 +214,20 @@ def test_a_trained_model_without_a_sensor_gives_a_notice():
     assert "needs a power sensor" in reports(UNMETERED, [loaded(0)], Trained(float))[0].notice
 
 
-def odd_sample(rng):
+def odd_sample(rng, time_s):
     def some(keys, *values):
         return {key: rng.choice(values) for key in keys if rng.random() < 0.8}
 
     odd = (0.0, 5e-324, -1.0, 1e300, math.nan, math.inf, 10 ** rng.uniform(-9, 9))
     return Sample(
-        0.0,
+        time_s,
         power_w=some(["cpu"], *odd, *[rng.uniform(0, 5)] * 9),
-        freq_khz=some([0], 0, 1, 10**7, *STEPS_KHZ),
-        volts=some([0], *odd, 1.0),
+        level=some(["cpu0"], 0, 1, 10**7, *STEPS_KHZ),
+        volts=some(["cpu0"], *odd, 1.0),
         util=some([0, 1], 0.0, 1.0, rng.random()),
         counts=some(["cycles", "instructions", "x"], *odd, rng.uniform(0, 1e8)),
         cycles=some([0, 1], 0.0, rng.uniform(0, 1e9)),
-        offline=frozenset(some([0], 0) if rng.random() < 0.1 else ()),
+        offline=frozenset(["cpu0"] if rng.random() < 0.1 else ()),
     )
 
 
@@ -233,13 +236,13 @@ def odd_sample(rng):
 def test_any_samples_give_finite_answers(seed):
     rng = random.Random(seed)
     settings = PowerSettings(estimator=ESTIMATORS[seed % 5], feedback_gap=seed % 2, steps_ahead=5)
-    power = Power(METERED, Settings(power=settings))
+    controller, time_s = Controller(METERED, Settings(power=settings), dry_run=True), 0.0
     for _ in range(300):
-        dt_s = rng.choice([0.0, 1e-6, 1e5, *[0.1] * 20])
-        power.update(odd_sample(rng), capped(1_000_000)._replace(dt_s=dt_s))
-        report = power.report()
-        numbers = [*power.heat().values(), *power.heat_by_step(0), *power.outlook(3)]
-        numbers += [*report[:2], *report.member_forecast_w.values(), *report[-2:], report.relative]
+        time_s += rng.choice([0.0, 1e-6, 1e5, *[0.1] * 20])
+        controller.step(odd_sample(rng, time_s))
+        report = controller.power_report()
+        numbers = [*report[:2], *report.member_forecast_w.values(), *report[-2:], report.relative]
         numbers += [error for errors in report.errors_w.values() for error in errors]
         assert all(0 <= number < math.inf for number in numbers if number is not None)
-    Power(METERED, Settings()).load(power.dump())
+    assert controller.report().last_fault is None
+    assert not Controller(METERED, Settings()).load(controller.dump())

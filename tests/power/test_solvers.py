@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from padasip.filters import FilterRLS
 
+from tests.power.plain import PlainRls
 from thermald_rl.models.arma import Arma
 from thermald_rl.models.kalman import Kalman
 from thermald_rl.models.mvnr import BLOCK_ROWS, BlockMvnr, Mvnr, oracle
 from thermald_rl.models.rls import Rls
-from tools.bench_power.estimates import published
-from tools.bench_power.plain import PlainRls
+from tools.bench.power import published
 
 TRUE = np.array([0.5, -1.0, 2.0, 0.25])
 SOLVERS = [Rls, Kalman, Mvnr, BlockMvnr]

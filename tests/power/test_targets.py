@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from tools import recordings
-from tools.bench_power import cases
-from tools.bench_power.run import delayed, maeds, readings, rmse_ratio
+from tools.bench.watts import armpm, delayed, forecast_series, maeds, named, readings, rmse_ratio
 
 pytestmark = pytest.mark.usefixtures("data_dir")
 
@@ -38,19 +37,19 @@ def check_estimate(replay, trace, case, most):
     [("PARSEC_1core", 1), ("PARSEC_2core", 0.8), ("cBench", 1), ("cBench_list2", 0.8)],
 )
 def test_estimate_on_the_xu3(replay, suite, most):
-    for run, case in zip(recordings.armpm_runs(suite), cases.armpm()[suite], strict=True):
+    for run, case in zip(recordings.armpm_runs(suite), armpm()[suite], strict=True):
         check_estimate(replay, recordings.armpm_folder(suite, *run) / "results.data", case, most)
 
 
 def test_estimate_on_rapl(replay):
     for name in recordings.names("rapl"):
-        check_estimate(replay, recordings.path(name), cases.named(name), 1)
+        check_estimate(replay, recordings.path(name), named(name), 1)
 
 
 def test_a_cold_start_does_no_harm(replay):
     """These runs are short, and their largest steps come within the first 15 rows."""
     for name in recordings.names("rapl"):
-        watts, (estimates, forecasts) = readings(*cases.named(name)), replay(recordings.path(name))
+        watts, (estimates, forecasts) = readings(*named(name)), replay(recordings.path(name))
         said = (estimates, delayed(forecasts, 1), delayed(watts, 1))
         estimate, forecast, naive = (np.nanmean((x - watts)[2:] ** 2) ** 0.5 for x in said)
         assert estimate < naive and forecast < 1.05 * naive
@@ -59,7 +58,7 @@ def test_a_cold_start_does_no_harm(replay):
 @pytest.mark.parametrize(("series", "most"), list(enumerate([0.68, 0.81, 0.94, 0.91])))
 def test_forecast_from_power_alone(replay, tmp_path, series, most):
     ratios, trace = [], tmp_path / "trace.csv"
-    for case in list(cases.forecast_series().values())[series]:
+    for case in list(forecast_series().values())[series]:
         watts = readings(*case)
         watts = watts[np.isfinite(watts)]
         trace.write_text("time_s,power_w.x\n" + "".join(f"{t},{w}\n" for t, w in enumerate(watts)))

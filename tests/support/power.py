@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from thermald_rl.control.parts import Context
-from thermald_rl.records import EMPTY, Machine, Policy, Rail, Sample
+from thermald_rl.records import Machine, Rail, Sample, cpu_policy
 
 STEPS_KHZ = tuple(range(400_000, 2_000_001, 200_000))
 TOP_KHZ = STEPS_KHZ[-1]
 PERIOD_S = 0.1
-METERED = Machine((Policy((0, 1), STEPS_KHZ),), rails=(Rail("cpu", followed=True),))
+POLICY = cpu_policy((0, 1), STEPS_KHZ)
+METERED = Machine((POLICY,), rails=(Rail("cpu", followed=True),))
 UNMETERED = METERED._replace(rails=())
-RAIL_ONLY = METERED._replace(policies=())
+RAIL_ONLY = METERED._replace(devices=())
 
 
 def true_w(khz, util):
@@ -23,13 +23,9 @@ def loaded(index, khz=TOP_KHZ, util=1.0):
     return Sample(
         index * PERIOD_S,
         power_w={"cpu": true_w(khz, util)},
-        freq_khz={0: khz},
+        level={"cpu0": khz},
         util={0: util, 1: util},
     )
-
-
-def capped(khz=TOP_KHZ):
-    return Context(75.0, PERIOD_S, EMPTY, EMPTY, {0: khz}, EMPTY, False)
 
 
 def counted(rows, seed=0, names=("cycles", "instructions"), base_w=0.5):

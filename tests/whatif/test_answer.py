@@ -101,7 +101,7 @@ def test_the_kernels_governors_choose_the_clock_and_hold_no_limit(model):
 
 
 def test_a_real_board_under_a_real_limit(data_dir):
-    from tools.bench_what_if import load, predicted_s, run_time_s
+    from tools.bench.what_if import load, predicted_s, run_time_s
 
     plain, limited = load("blackscholes"), load("thermal_65c_blackscholes")
     answer = what_if(build_model(plain), 65, RIVAL)

@@ -34,7 +34,7 @@ def test_the_daemon_holds_the_limit_and_the_board_can_be_kept(cli, write_trace, 
 
 
 def test_the_text_gives_the_loss_the_error_and_what_is_assumed(cli, write_trace):
-    trace = write_trace(lambda sample: sample._replace(freq_khz={}))
+    trace = write_trace(lambda sample: sample._replace(level={}))
     status, out, _ = cli("what-if", trace, "--limit", 62, *QUICK)
     assert status == 0
     for words in ("would lose about", "held-out", "simulation", "No frequency", "No voltage"):
@@ -52,9 +52,9 @@ def temperature(of_time):
         (lambda s: s, slice(100), "50 s"),
         (lambda s: s._replace(time_s=60 * s.time_s), slice(None), "30 s apart"),
         (lambda s: s._replace(temp_c={}), slice(None), "0 temperature readings"),
-        (lambda s: s._replace(util={}, freq_khz={}), slice(None), "no CPU load"),
-        (lambda s: s._replace(util={0: 1, 1: 1}, freq_khz={}), slice(None), "hardly changes"),
-        (lambda s: s._replace(overridden={0: "firmware"}, cycles={}), slice(None), "firmware"),
+        (lambda s: s._replace(util={}, level={}), slice(None), "no CPU load"),
+        (lambda s: s._replace(util={0: 1, 1: 1}, level={}), slice(None), "hardly changes"),
+        (lambda s: s._replace(overridden={"cpu0": "firmware"}, cycles={}), slice(None), "firmware"),
         (temperature(lambda t: 50 + t / 100), slice(None), "stays within"),
         (temperature(lambda t: 60 + 10 * np.sin(t / 2)), slice(None), "does not explain"),
         (temperature(lambda t: 70 + t / 10), slice(None), "hardly ever cooler"),
@@ -90,7 +90,9 @@ def test_the_trace_is_never_overwritten(cli, write_trace):
 
 def test_cycles_show_the_clock_that_the_firmware_hides(recorded):
     machine, samples = recorded
-    hidden = [s._replace(freq_khz={0: 2_400_000}, overridden={0: "firmware"}) for s in samples]
+    hidden = [
+        s._replace(level={"cpu0": 2_400_000}, overridden={"cpu0": "firmware"}) for s in samples
+    ]
     assert read_recording(machine, hidden).groups[0].khz[140:220] == pytest.approx(1.8e6, rel=1e-3)
 
 

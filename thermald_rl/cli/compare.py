@@ -5,7 +5,7 @@ import os
 from contextlib import nullcontext
 
 from thermald_rl.cli.progress import progress
-from thermald_rl.cli.score_table import as_json, as_text
+from thermald_rl.cli.score_table import as_text
 from thermald_rl.cli.simulation_arguments import (
     DEFAULT_BOARD,
     add_conditions,
@@ -57,6 +57,6 @@ def run(args: argparse.Namespace) -> int:
         with progress(f"simulating {runs} runs") as tell:
             result = compare(rows, seeds, jobs, tell)
         if file:
-            print(as_json(result), file=file)
-    print(as_json(result) if args.json else as_text(result))
+            print(result.as_json(), file=file)
+    print(result.as_json() if args.json else as_text(result))
     return 0

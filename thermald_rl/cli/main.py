@@ -18,7 +18,7 @@ COMMANDS = {
     "demo": "run the daemon on a fake board, beside the stock governor",
     "probe": "show what was found, what will be used and what is missing",
     "run": "run the daemon",
-    "status": "show temperatures, caps and what is limiting each policy",
+    "status": "show temperatures, caps and what is limiting each device",
     "restore": "undo what a dead daemon left",
     "check-config": "check a configuration file",
     "feed": "report frames from a pipe or from ffmpeg",

@@ -1,5 +1,6 @@
-"""Progress on standard error: a bar on a terminal, and a line for each tenth elsewhere."""
+"""Progress on standard error: a bar on a terminal that has rich, and else a line for each tenth."""
 
+import importlib.util
 import sys
 import time
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ class Tell(Protocol):
 
 @contextmanager
 def progress(title: str = "") -> Iterator[Tell]:
-    if not sys.stderr.isatty():
+    if not sys.stderr.isatty() or not importlib.util.find_spec("rich"):
         yield _Lines(title)
         return
     from rich.console import Console

@@ -3,16 +3,10 @@
 import itertools
 from collections.abc import Iterator
 
-import msgspec
-
 from thermald_rl.cli.columns import table
 from thermald_rl.lab.compare.document import Comparison, Row
 from thermald_rl.lab.compare.text import COLUMNS, LEGEND, cell, conditions
 from thermald_rl.text import printable
-
-
-def as_json(comparison: Comparison) -> str:
-    return msgspec.json.encode(comparison).decode()
 
 
 def as_text(comparison: Comparison) -> str:

@@ -4,7 +4,7 @@ import argparse
 from contextlib import nullcontext
 
 from thermald_rl.cli.progress import progress
-from thermald_rl.cli.score_table import as_json, as_text
+from thermald_rl.cli.score_table import as_text
 from thermald_rl.cli.simulation_arguments import (
     DEFAULT_BOARD,
     add_conditions,
@@ -39,5 +39,5 @@ def run(args: argparse.Namespace) -> int:
             )
     entry = Entry(board, load, args.governor, args.governor, conditions)
     result = summary([entry], [args.seed], [[findings]])
-    print(as_json(result) if args.json else as_text(result))
+    print(result.as_json() if args.json else as_text(result))
     return 0

@@ -7,8 +7,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from msgspec.structs import replace
-
 from thermald_rl import config
 from thermald_rl.cli.trace_arguments import (
     add_limit_argument,
@@ -78,7 +76,7 @@ def read_conditions(args: argparse.Namespace) -> Conditions:
     settings = config.load(args.config)
     if model := args.model or settings.power.model:
         load_forecaster(model)  # refuse a bad one before anything runs
-        settings = replace(settings, power=replace(settings.power, model=model))
+        settings = settings._replace(power=settings.power._replace(model=model))
     return Conditions(
         limit_c=args.limit or settings.limit_c or DEFAULT_LIMIT_C,
         duration_s=args.duration,

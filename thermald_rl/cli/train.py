@@ -5,12 +5,10 @@ import json
 import sys
 from collections.abc import Iterator
 
-import msgspec
-from msgspec.structs import astuple
-
 from thermald_rl.cli.columns import table
 from thermald_rl.cli.trace_arguments import add_trace_arguments
 from thermald_rl.control.trained import TrainedModel
+from thermald_rl.documents import plain
 from thermald_rl.errors import InputError
 from thermald_rl.lab.training.runs import MAX_ROWS, WITH_TEST, WITHOUT_TEST, Run, collect
 from thermald_rl.lab.training.train import Training, train
@@ -106,7 +104,7 @@ def _as_json(training: Training, path: str) -> dict[str, object]:
         "inputs": ["power_w", *model.inputs.columns()],
         "period_s": model.inputs.period_s,
         "widths": training.widths,
-        "held_out": msgspec.to_builtins(model.held_out, str_keys=True),
+        "held_out": plain(model.held_out),
         "notes": training.notes,
     }
 
@@ -120,7 +118,7 @@ def _as_text(training: Training, args: argparse.Namespace) -> Iterator[str]:
     yield from (printable(note, 600) for note in training.notes)
     yield f"\nError on {'the test traces' if args.test else 'blocks that were held out'}:"
     rows = [
-        (str(horizon), TITLES[name], *map(format, astuple(measures), (".4g", ".2f", ".4g", "d")))
+        (str(horizon), TITLES[name], *map(format, measures, (".4g", ".2f", ".4g", "d")))
         for horizon, scores in model.held_out.items()
         for name, measures in scores.items()
     ]

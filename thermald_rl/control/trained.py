@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated
-
-from msgspec import Meta, Struct
+from typing import Annotated, NamedTuple
 
 from thermald_rl.models.forecast_measures import Measures
 from thermald_rl.models.lstm import Dense, Lstm
@@ -30,14 +28,14 @@ MAX_NAME = 200
 MAX_LAYERS = 12  # the paper's deepest
 MAX_WEIGHT = 1e6  # trained weights stay near 1
 
-EventName = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
+EventName = Annotated[str, (1, MAX_NAME)]
 
 
-class Inputs(Struct, frozen=True, forbid_unknown_fields=True):
+class Inputs(NamedTuple):
     """What a model reads beside power."""
 
     period_s: Positive
-    events: Annotated[dict[EventName, Positive], Meta(max_length=MAX_EVENTS)]  # typical rates
+    events: Annotated[dict[EventName, Positive], (0, MAX_EVENTS)]  # typical rates
     util_cpus: tuple[int, ...]  # their mean utilisation is an input
     policy: int | None  # whose frequency scales everything
     points: tuple[OperatingPoint, ...]  # of that policy, rising
@@ -57,12 +55,12 @@ class Inputs(Struct, frozen=True, forbid_unknown_fields=True):
         return self.period_s / PERIOD_TOLERANCE <= dt_s <= self.period_s * PERIOD_TOLERANCE
 
 
-class TrainedModel(Struct, frozen=True, forbid_unknown_fields=True):
+class TrainedModel(NamedTuple):
     """All that `train` finds."""
 
     inputs: Inputs
     scales: tuple[Scale, ...]
-    layers: Annotated[tuple[Dense, ...], Meta(min_length=1, max_length=MAX_LAYERS)]
+    layers: Annotated[tuple[Dense, ...], (1, MAX_LAYERS)]
     head: Dense
     linear: Dense
     held_out: dict[int, dict[str, Measures]] = {}  # by horizon, then forecaster
@@ -140,10 +138,10 @@ class TrainedForecaster:
         """Watts at the next sample. A `dt_s` of 0 marks a gap."""
         signals = self._reader.read(sample, power_w, dt_s)
         if signals is None:
-            self._sit_out(sample, dt_s)
+            self._skip(sample, dt_s)
             return None
         if not dt_s or self._unusable:
-            self._forget()
+            self._reset()
         if dt_s:
             self._has_run, self.notice = True, None
         self._unusable = 0
@@ -154,13 +152,13 @@ class TrainedForecaster:
         self.mean_ahead_w = max(0.0, self._far.update(power_w, far * step_w))
         return max(0.0, self._near.update(power_w, near * step_w))
 
-    def _forget(self) -> None:
+    def _reset(self) -> None:
         self._encoder.reset()
         self._network.reset()
         self._near.interrupt()
         self._far.interrupt()
 
-    def _sit_out(self, sample: Sample, dt_s: float) -> None:
+    def _skip(self, sample: Sample, dt_s: float) -> None:
         self.mean_ahead_w = None
         self._unusable += 1
         # The daemon slows down whenever the board idles: that is no news once the model has run.
@@ -179,7 +177,7 @@ def _why_unusable(inputs: Inputs, sample: Sample, dt_s: float) -> str:
         return f"the model needs {names}, which this board lacks: train on a trace of this board"
     return (
         f"the model was trained on samples {inputs.period_s:.3g} s apart, and these are "
-        f"{dt_s:.3g} s apart: it rests until they match"
+        f"{dt_s:.3g} s apart: it is not used until they match"
     )
 
 

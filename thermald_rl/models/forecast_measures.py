@@ -1,7 +1,8 @@
 """The measures by which Sagi et al. judge a forecast, and RMSE."""
 
+from typing import NamedTuple
+
 import numpy as np
-from msgspec import Struct
 from numpy.typing import NDArray
 
 MAX_LAG = 10  # samples; a forecast that trails does so by about its horizon
@@ -9,7 +10,7 @@ MAX_LAG = 10  # samples; a forecast that trails does so by about its horizon
 Array = NDArray[np.float64]
 
 
-class Measures(Struct, frozen=True, forbid_unknown_fields=True):
+class Measures(NamedTuple):
     rmse_w: float
     mape_percent: float
     worst_w: float

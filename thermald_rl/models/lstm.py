@@ -1,13 +1,13 @@
 """A stacked LSTM with a dense head, stepped one sample at a time."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
 from numpy.typing import NDArray
 
 
-class Dense(Struct, frozen=True, forbid_unknown_fields=True):
+class Dense(NamedTuple):
     """`weights @ x + bias`.
 
     In an LSTM layer, x is the layer's input followed by its last output, and the rows are the

@@ -5,13 +5,11 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
-from msgspec import Meta, Struct
-
 from thermald_rl.models.voltage import assumed_volts
 
 # Bounds that keep every product finite, whatever a model file holds.
-Amount = Annotated[float, Meta(ge=-1e30, le=1e30)]
-Positive = Annotated[float, Meta(ge=1e-30, le=1e30)]
+Amount = Annotated[float, (-1e30, 1e30)]
+Positive = Annotated[float, (1e-30, 1e30)]
 
 MAX_KHZ = 100_000_000
 LAGS = 3  # of each signal's change, for the linear term
@@ -21,13 +19,13 @@ SWING_RATE = 0.15  # the recent swing of power looks back about seven samples
 SWING_FLOOR = 0.03  # in typical steps; keeps a constant reading from dividing by zero
 
 
-class OperatingPoint(Struct, frozen=True, forbid_unknown_fields=True):
-    khz: Annotated[int, Meta(ge=1, le=MAX_KHZ)]
-    volts: Annotated[float, Meta(ge=0.01, le=100)]
+class OperatingPoint(NamedTuple):
+    khz: Annotated[int, (1, MAX_KHZ)]
+    volts: Annotated[float, (0.01, 100)]
     static_w: Amount
 
 
-class Scale(Struct, frozen=True, forbid_unknown_fields=True):
+class Scale(NamedTuple):
     """One signal as the training rows showed it."""
 
     middle: Amount

@@ -68,7 +68,7 @@ class PowerForecast:
             square = squares / work if work else 1.0
             self._rows.append(_Row(sample, context.dt_s, square, self._relative, uncapping))
         if self._horizons:
-            now = {"watts": read_watts(self._rails, sample.power_w), "ipc": _ipc(sample.counts)}
+            now = {"watts": read_watts(self._rails, sample.power_w), "ipc": read_ipc(sample.counts)}
             self._last.update((name, value) for name, value in now.items() if value is not None)
             for name, value in self._last.items():
                 self._horizons[name].update(value)
@@ -118,6 +118,6 @@ class PowerForecast:
             self._forecasting.resize(inputs)
 
 
-def _ipc(counts: Mapping[str, float]) -> float | None:
+def read_ipc(counts: Mapping[str, float]) -> float | None:
     cycles, instructions = counts.get("cycles", 0.0), counts.get("instructions", -1.0)
     return instructions / cycles if 0 <= instructions < MOST_IPC * cycles else None

@@ -1,21 +1,21 @@
 """What `compare --json` and `simulate --json` print, and `report` reads."""
 
-from typing import Literal
+from typing import NamedTuple
 
-from msgspec import Struct
+from thermald_rl.documents import encode
 
-FORMAT: Literal["thermald-rl compare"] = "thermald-rl compare"
+FORMAT = "thermald-rl compare"
 VERSION = 1
 
 
-class Spread(Struct, frozen=True):
+class Spread(NamedTuple):
     """Over the seeds."""
 
     mean: float
     sd: float | None = None  # None with one seed
 
 
-class Series(Struct, frozen=True):
+class Series(NamedTuple):
     """The first seed's run, as means over spans that end at `time_s`."""
 
     time_s: list[float]
@@ -23,7 +23,7 @@ class Series(Struct, frozen=True):
     power_w: list[float]
 
 
-class Row(Struct, frozen=True):
+class Row(NamedTuple):
     board: str
     workload: str
     governor: str
@@ -31,16 +31,22 @@ class Row(Struct, frozen=True):
     # latency_p99_s. The last two are None where the workload has no frames, or no requests.
     scores: dict[str, Spread | None]
     series: Series | None = None
-    notes: list[str] = []
+    notes: tuple[str, ...] = ()
 
 
-class Comparison(Struct, frozen=True, kw_only=True):
-    format: Literal["thermald-rl compare"] = FORMAT
-    version: int = VERSION
-    simulated: bool = True
+class Header(NamedTuple):
+    format: str
+    version: int
+
+
+class Comparison(NamedTuple):
     limit_c: float
     duration_s: float
     seeds: list[int]
-    disturbances: list[str] = []
-    kernel_trips: bool = False
     rows: list[Row]
+    disturbances: tuple[str, ...] = ()
+    kernel_trips: bool = False
+    power_limit_w: float | None = None
+
+    def as_json(self) -> str:
+        return encode({**Header(FORMAT, VERSION)._asdict(), "simulated": True, **self._asdict()})

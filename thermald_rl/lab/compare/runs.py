@@ -9,8 +9,6 @@ from concurrent.futures.process import BrokenProcessPool
 from statistics import fmean, stdev
 from typing import NamedTuple
 
-from msgspec.structs import replace
-
 from fakesysfs.board import Board
 from fakesysfs.workloads import PACED
 from thermald_rl.errors import Failure
@@ -45,7 +43,7 @@ def entries(
 ) -> Iterator[Entry]:
     """With a trained model, ours runs both without and with it."""
     settings = conditions.settings
-    untrained = replace(settings, power=replace(settings.power, model=None))
+    untrained = settings._replace(power=settings.power._replace(model=None))
     for board, load in itertools.product(boards, loads):
         for name in governors or usual_governors(load):
             yield Entry(board, load, name, name, conditions._replace(settings=untrained))
@@ -78,8 +76,9 @@ def summary(
         limit_c=conditions.limit_c,
         duration_s=conditions.duration_s,
         seeds=list(seeds),
-        disturbances=list(conditions.disturbances),
+        disturbances=conditions.disturbances,
         kernel_trips=conditions.kernel_trips,
+        power_limit_w=conditions.settings.power_limit_w,
         rows=[_row(entry, own) for entry, own in zip(rows, runs, strict=True)],
     )
 
@@ -90,7 +89,7 @@ def _name(load: Load) -> str:
 
 def _row(entry: Entry, runs: Sequence[Findings]) -> Row:
     scores = {key: _spread([run.scores[key] for run in runs]) for key in runs[0].scores}
-    notes = list(dict.fromkeys(note for run in runs for note in run.notes))
+    notes = tuple(dict.fromkeys(note for run in runs for note in run.notes))
     return Row(entry.board.name, _name(entry.load), entry.label, scores, runs[0].series, notes)
 
 

@@ -30,7 +30,9 @@ def cell(key: str, spread: Spread | None) -> str:
 def conditions(comparison: Comparison) -> str:
     seeds = comparison.seeds
     facts = [f"{comparison.duration_s:g} s", f"limit {comparison.limit_c:g} °C"]
-    facts += comparison.disturbances + ["kernel trips on"] * comparison.kernel_trips
+    if comparison.power_limit_w:
+        facts.append(f"budget {comparison.power_limit_w:g} W")
+    facts += [*comparison.disturbances, *["kernel trips on"] * comparison.kernel_trips]
     if len(seeds) > 1:
         facts.append(f"mean ± standard deviation over seeds {seeds[0]} to {seeds[-1]}")
     elif seeds:

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from thermald_rl.errors import Failure
 from thermald_rl.lab.children import end_with_parent
@@ -34,7 +34,7 @@ class ChildDaemon:
             *("--config", config, "--run-dir", self._run_dir, "--state-dir", folder / "state"),
         ]
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "ChildDaemon":
         environment = {k: v for k, v in os.environ.items() if k != "NOTIFY_SOCKET"}
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(

@@ -13,6 +13,7 @@ from fakesysfs.simulation import Simulation
 from thermald_rl.lab.demo.child import ChildDaemon, Fetch
 from thermald_rl.lab.demo.story import Figures, demo_scenario, figures
 from thermald_rl.lab.simulate.recorder import Recorder
+from thermald_rl.records import policy_name
 from thermald_rl.traces.writer import strongest
 
 ROW_S = 0.1
@@ -73,7 +74,7 @@ def _follow(
         time.sleep(ROW_S)
         if stock.now_s >= asked_s + STATUS_S:
             asked_s, status = stock.now_s, daemon.status()
-            reasons = {policy["cpus"][0]: policy["cap_reason"] for policy in status["policies"]}
+            reasons = {policy_name(p["cpus"][0]): p["cap_reason"] for p in status["policies"]}
         with live.paused() as ours:
             now_s, temp_c, cap_khz = ours.now_s, ours.true_c, ours.caps_khz()[fastest]
             if recorder and now_s > stock.now_s:

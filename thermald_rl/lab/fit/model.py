@@ -50,7 +50,7 @@ class Forecast(NamedTuple):
         return math.sqrt(np.mean(error_c[known] ** 2)), math.sqrt(np.mean(change_c[known] ** 2))
 
 
-def fit(signals: Signals, sources: int, horizon_s: float, refined: bool = True) -> Model:
+def fit(signals: Signals, sources: int, horizon_s: float) -> Model:
     """The first `sources` inputs must warm the sensors."""
     period_s = _period_s(signals, horizon_s)
     windows, width = Windows(signals, period_s), signals.temp_c.shape[1] + signals.heat.shape[1]
@@ -75,12 +75,12 @@ def fit(signals: Signals, sources: int, horizon_s: float, refined: bool = True) 
 
     arx, candidates = identify(*cut(rows, order, 0), swing)
     steps = max(round(horizon_s / period_s), 1)
-    if refined and len(rows := windows.inside(order - 1, steps)) >= 2 * len(arx.weights):
+    if len(rows := windows.inside(order - 1, steps)) >= 2 * len(arx.weights):
         arx = refine(arx, *cut(rows, order - 1, steps), swing)
     return Model(arx, candidates, arx.sound(swing), period_s, mean_c, mean_heat, scale)
 
 
-def forecast(model: Model, signals: Signals, horizon_s: float, drift: bool = True) -> Forecast:
+def forecast(model: Model, signals: Signals, horizon_s: float) -> Forecast:
     """From each row: its own and earlier temperatures, and the inputs up to the horizon."""
     windows, order = Windows(signals, model.period_s), model.arx.order
     starts, ends = windows.pairs(horizon_s)
@@ -99,7 +99,7 @@ def forecast(model: Model, signals: Signals, horizon_s: float, drift: bool = Tru
         before_c, after_c = path_c[each, order - 1 + whole], path_c[each, order + whole]
         predicted_c.append(before_c + part * (after_c - before_c) + model.mean_c)
     result = Forecast(signals.temp_c[starts], np.concatenate(predicted_c), signals.temp_c[ends])
-    return _follow_drift(result, time_s[starts], time_s[ends], horizon_s) if drift else result
+    return _follow_drift(result, time_s[starts], time_s[ends], horizon_s)
 
 
 def _period_s(signals: Signals, horizon_s: float) -> float:

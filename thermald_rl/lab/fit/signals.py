@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from thermald_rl.control.screen import HIGHEST_C, LOWEST_C
+from thermald_rl.control.sensor_checks import HIGHEST_C, LOWEST_C
 from thermald_rl.errors import InputError
 from thermald_rl.models.solver import Vector
 from thermald_rl.models.voltage import assumed_volts
 from thermald_rl.records import Machine, Sample
+from thermald_rl.traces.description import column_key
 
 MOST_SENSORS, MOST_INPUTS = 64, 128
 MOST_CPUS_APART = 32  # past it, which core is busy is left out
@@ -111,11 +112,11 @@ def _rails(machine: Machine, columns: _Columns) -> tuple[dict[str, Vector], _Gro
     groups: _Groups = []
     rest: list[int] = []
     for policy in machine.policies:
-        if own := [watts[rail.name] for rail in followed if rail.policy == policy.cpu]:
+        if own := [watts[rail.name] for rail in followed if rail.devices == (policy.name,)]:
             groups.append((policy.cpus, np.sum(own, axis=0)))
         else:
             rest += policy.cpus
-    if shared := [watts[rail.name] for rail in followed if rail.policy is None]:
+    if shared := [watts[rail.name] for rail in followed if len(rail.devices) != 1]:
         groups.append((rest, np.sum(shared, axis=0)))
     return {f"power_w.{name}": column for name, column in watts.items()}, groups
 
@@ -131,22 +132,25 @@ def _loads(
     machine: Machine, columns: _Columns, util: dict[int, Vector]
 ) -> tuple[dict[str, Vector], _Groups]:
     """f·V²·utilisation. What is not recorded is taken to be constant."""
-    freq_khz, volts = columns.filled("freq_khz"), columns.filled("volts")
+    freq_khz, volts = columns.filled("level"), columns.filled("volts")
     sources: dict[str, Vector] = {}
     groups: _Groups = []
-    for policy in machine.policies:
-        busy = [util[cpu] for cpu in policy.cpus if cpu in util]
+    accelerator_loads = columns.filled("load")
+    for device in machine.passive:
+        busy = [util[cpu] for cpu in device.cpus if cpu in util]
+        if device.name in accelerator_loads:
+            busy = [accelerator_loads[device.name]]
         factors = [np.sum(busy, axis=0)] if busy else []
-        if (khz := freq_khz.get(policy.cpu)) is not None:
+        if (khz := freq_khz.get(device.name)) is not None:
             top_khz = max(float(khz[columns.first].max()), 1.0)
-            if (level := volts.get(policy.cpu)) is None:
+            if (level := volts.get(device.name)) is None:
                 level = np.array(
                     [assumed_volts(min(x, 2 * top_khz), top_khz) for x in khz.tolist()]
                 )
             factors.append(khz / top_khz * level**2)
         if factors:
-            sources[f"load.{policy.cpu}"] = heat = np.prod(factors, axis=0)
-            groups.append((policy.cpus, heat))
+            sources[f"load.{column_key(device)}"] = heat = np.prod(factors, axis=0)
+            groups.append((device.cpus, heat))
     return sources, groups
 
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 from thermald_rl.control.controller import Controller
 from thermald_rl.control.power import Forecaster
 from thermald_rl.lab.replay.steps import Step
-from thermald_rl.records import Decision, Machine, Sample
+from thermald_rl.records import Machine, Sample
 from thermald_rl.settings import Settings
 from thermald_rl.traces.machine import ASSUMED_STEPS_KHZ, spaced_steps, with_steps_seen
 from thermald_rl.traces.recording import Recording
@@ -27,41 +27,45 @@ def _in_batches(items: Iterator[_T]) -> Iterator[_T]:
 
 
 class Ranges:
-    """Each policy's frequencies, as far as the rows so far have shown them."""
+    """Each passive device's frequencies, as far as the rows so far have shown them."""
 
-    def __init__(self) -> None:
-        self._low_khz: dict[int, int] = {}
-        self._high_khz: dict[int, int] = {}
-        self._top_khz: dict[int, int] = {}
+    def __init__(self, machine: Machine) -> None:
+        self._machine = machine
+        self._names = [device.name for device in machine.passive]
+        self._low_khz: dict[str, int] = {}
+        self._high_khz: dict[str, int] = {}
+        self._top_khz: dict[str, int] = {}
 
-    def update(self, freq_khz: Mapping[int, int]) -> bool:
-        """True where a policy has proved faster than its top step."""
+    def update(self, level: Mapping[str, int]) -> bool:
+        """True where a device has proved faster than its top step."""
         outgrown = False
-        for cpu, khz in freq_khz.items():
-            if khz < self._low_khz.setdefault(cpu, khz):
-                self._low_khz[cpu] = khz
-            elif khz > self._high_khz.get(cpu, 0):
-                self._high_khz[cpu] = khz
-                if khz > NEW_TOP * self._top_khz.get(cpu, 0):
-                    self._top_khz[cpu], outgrown = khz, True
+        for name in self._names:
+            if not (khz := level.get(name)):
+                continue
+            if khz < self._low_khz.setdefault(name, khz):
+                self._low_khz[name] = khz
+            elif khz > self._high_khz.get(name, 0):
+                self._high_khz[name] = khz
+                if khz > NEW_TOP * self._top_khz.get(name, 0):
+                    self._top_khz[name], outgrown = khz, True
         return outgrown
 
-    def describe(self, machine: Machine) -> Machine:
+    def machine(self) -> Machine:
         lowest_khz = ASSUMED_STEPS_KHZ[0]
         steps_khz = {
-            cpu: spaced_steps(lowest_khz if top_khz > lowest_khz else top_khz // 2, top_khz)
-            for cpu, top_khz in self._top_khz.items()
+            name: spaced_steps(lowest_khz if top_khz > lowest_khz else top_khz // 2, top_khz)
+            for name, top_khz in self._top_khz.items()
         }
-        return with_steps_seen(machine, steps_khz)
+        return with_steps_seen(self._machine, steps_khz)
 
-    def caps(self, decision: Decision) -> dict[int, int]:
+    def clip(self, cap_khz: Mapping[str, int]) -> dict[str, int]:
         """No lower than the recording has gone; half speed is taken to be always possible."""
         return {
-            cpu: self._high_khz[cpu]
+            name: self._high_khz[name]
             if khz >= top_khz
-            else max(khz, min(self._low_khz[cpu], top_khz // 2))
-            for cpu, khz in decision.cap_khz.items()
-            if (top_khz := self._top_khz.get(cpu))
+            else max(khz, min(self._low_khz[name], top_khz // 2))
+            for name, khz in cap_khz.items()
+            if (top_khz := self._top_khz.get(name))
         }
 
 
@@ -84,29 +88,37 @@ class Replay:
         return _in_batches(self._steps(_in_batches(self._recording.samples)))
 
     def _steps(self, samples: Iterator[Sample]) -> Iterator[Step]:
-        ranges = None if self._recording.steps_known else Ranges()
+        machine = self._recording.machine
+        ranges = None if self._recording.steps_known else Ranges(machine)
         recent: deque[Sample] = deque(maxlen=RECALLED_SAMPLES if ranges else 0)
         # Rows that may be stepped again. Each new row earns one, which keeps the time linear.
-        credit = 8 * RECALLED_SAMPLES // max(len(self._recording.machine.policies), 1)
+        credit = 8 * RECALLED_SAMPLES // max(len(machine.passive), 1)
+        passive = machine.passive
         for sample in samples:
-            if ranges and ranges.update(sample.freq_khz):
+            if ranges and ranges.update(sample.level):
                 recalled = min(len(recent), credit)
                 credit -= recalled
-                self._earlier_faults = self.faults()
-                self.controller = self._controller(ranges.describe(self._recording.machine))
-                for earlier in islice(recent, len(recent) - recalled, None):
-                    self.controller.step(earlier)
+                self._restart(ranges.machine(), islice(recent, len(recent) - recalled, None))
+                passive = self.controller.machine.passive
             recent.append(sample)
             credit += 1
             decision = self.controller.step(sample)
+            cap_khz = {d.name: d.levels[decision.state[d.name]] for d in passive}
             yield Step(
                 sample,
                 decision.change,
-                ranges.caps(decision) if ranges else decision.cap_khz,
-                strongest(decision.reason.values()),
+                ranges.clip(cap_khz) if ranges else cap_khz,
+                strongest(map(decision.reason.__getitem__, cap_khz)),
                 self.controller.power_report(),
                 self.controller.limit_c,
             )
+
+    def _restart(self, machine: Machine, earlier: Iterator[Sample]) -> None:
+        self._earlier_faults = self.faults()
+        self.controller = self._controller(machine)
+        for sample in earlier:
+            self.controller.step(sample)
+            self.controller.power_report()  # the forecasts learn only when asked
 
     def faults(self) -> Counter[str]:
         """Exceptions and non-finite answers, by part of the controller."""

@@ -5,6 +5,7 @@ from typing import NamedTuple, TextIO
 
 from thermald_rl.control.reports import PowerReport
 from thermald_rl.records import Reason, Sample
+from thermald_rl.traces.description import column_key, device_name
 from thermald_rl.traces.numbers import parse_number
 from thermald_rl.traces.recording import Recording
 from thermald_rl.traces.table import TIME, Cell
@@ -17,8 +18,8 @@ FORECASTERS = ("rtdp", "arma", "lstm")
 class Step(NamedTuple):
     sample: Sample
     change: bool
-    cap_khz: Mapping[int, int]  # of the policies whose frequencies are known
-    reason: Reason | None  # the strongest of the policies'; None where there is no policy
+    cap_khz: Mapping[str, int]  # by passive device, where its frequencies are known
+    reason: Reason | None  # the strongest among those devices; None where there is none
     power: PowerReport
     limit_c: float | None
     dry_run: bool = True  # the caps were never applied
@@ -29,14 +30,15 @@ class StepWriter:
 
     def __init__(self, file: TextIO, recording: Recording, ahead: bool = False) -> None:
         machine = recording.machine
-        self._cpus = [policy.cpu for policy in machine.policies]
+        self._devices = [device.name for device in machine.passive]
+        keys = list(map(column_key, machine.passive))
         self._ahead = ahead
         decided = [
             "change",
             "power_estimate_w",
             "power_forecast_w",
             *(f"power_forecast_w.{name}" for name in FORECASTERS),
-            *(f"cap_khz.{cpu}" for cpu in self._cpus),
+            *(f"cap_khz.{key}" for key in keys),
             "reason",
             "limit_c",
             "dry_run",
@@ -45,7 +47,7 @@ class StepWriter:
         columns = recording.account.columns
         read = [c.role for c in columns if c.kind in KINDS and c.kind not in (TIME, "throttled")]
         if any(column.kind in ("throttled", "overridden") for column in columns):
-            read += [f"overridden.{cpu}" for cpu in self._cpus]
+            read += [f"overridden.{key}" for key in keys]
         self._writer = TraceWriter(file, machine if recording.steps_known else None, read, decided)
 
     def write(self, step: Step) -> None:
@@ -55,7 +57,7 @@ class StepWriter:
             power.estimate_w,
             power.forecast_w,
             *map(power.member_forecast_w.get, FORECASTERS),
-            *map(step.cap_khz.get, self._cpus),
+            *map(step.cap_khz.get, self._devices),
             step.reason,
             step.limit_c,
             int(step.dry_run),
@@ -73,7 +75,7 @@ def read_steps(recording: Recording) -> Iterator[Step]:
     """The steps of a replay's or a simulation's trace."""
     columns = recording.account.columns
     position = {column.role: index for index, column in enumerate(columns)}
-    capped = [(int(column.key), column.role) for column in columns if column.kind == "cap_khz"]
+    capped = [(device_name(c.key), c.role) for c in columns if c.kind == "cap_khz"]
 
     def number(cells: Sequence[Cell], role: str) -> float | None:
         try:
@@ -87,7 +89,7 @@ def read_steps(recording: Recording) -> Iterator[Step]:
         yield Step(
             sample,
             bool(number(cells, "change")),
-            {cpu: round(khz) for cpu, role in capped if (khz := number(cells, role))},
+            {name: round(khz) for name, role in capped if (khz := number(cells, role))},
             next((known for known in REASONS if known == reason), None),
             PowerReport(number(cells, "power_estimate_w"), number(cells, "power_forecast_w")),
             number(cells, "limit_c"),

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from statistics import fmean
 
-import msgspec
 from matplotlib.axes import Axes
 
+from thermald_rl.documents import decode, parse
 from thermald_rl.errors import InputError
-from thermald_rl.lab.compare.document import VERSION, Comparison, Row, Spread
+from thermald_rl.lab.compare.document import FORMAT, VERSION, Comparison, Header, Row, Spread
 from thermald_rl.lab.compare.text import COLUMNS, LEGEND, cell, conditions
 from thermald_rl.lab.replay.findings import Finding
 from thermald_rl.lab.report.envelope import MAX_POINTS
@@ -23,11 +23,6 @@ MAX_PLOTTED_CASES = 6
 MAX_PLOTTED_GOVERNORS = 13
 OURS = "thermald-rl"
 _LARGEST = 1e15
-
-
-class _Version(msgspec.Struct):
-    format: str
-    version: int
 
 
 def comparison_page(path: str, pieces: Iterator[str]) -> str:
@@ -50,14 +45,18 @@ def _decode(name: str, pieces: Iterator[str]) -> Comparison:
         if len(text := text + piece) > MAX_CHARS:
             raise InputError(f"{name} is larger than {MAX_CHARS >> 20} MiB. Compare fewer cases.")
     try:
-        if (version := msgspec.json.decode(text, type=_Version).version) > VERSION:
+        document = parse(text)
+        kind, version = decode(document, Header)
+        if kind != FORMAT:
+            raise ValueError("another format")
+        if version > VERSION:
             raise InputError(f"{name} is a version {version} comparison. Upgrade thermald-rl.")
-        comparison = msgspec.json.decode(text, type=Comparison)
+        comparison = decode(document, Comparison)
         if not 0 < len(comparison.rows) <= MAX_ROWS:
             raise ValueError(f"it must have 1 to {MAX_ROWS} rows")
         for row in comparison.rows:
             _check(row, comparison.limit_c)
-    except (ValueError, RecursionError, msgspec.DecodeError) as error:
+    except ValueError as error:
         raise InputError(
             f"{name} is damaged or is not a comparison ({printable(error, 120)}).\n"
             "Give a recording, or a file from 'compare --out' or 'replay --out'."

@@ -11,11 +11,11 @@ from thermald_rl.lab.replay.findings import CAUSES
 from thermald_rl.lab.report.curves import Curves
 from thermald_rl.lab.report.envelope import Floats
 from thermald_rl.lab.report.panels import Panel, figure_html
-from thermald_rl.records import Policy
+from thermald_rl.records import Device
 from thermald_rl.text import printable
 
 RED, BLUE, ORANGE, GREEN, GREY = "#c0392b", "#2166ac", "#e08214", "#74c476", "#59636e"
-_SENSOR_COLOURS = ("#4393c3", "#5aae61", "#9970ab", "#bf812d", "#35978f", "#de77ae")
+_COLOURS = ("#4393c3", "#5aae61", "#9970ab", "#bf812d", "#35978f", "#de77ae")
 _TIME_UNITS = (
     (5 * 86400, 86400, "days"),
     (5 * 3600, 3600, "hours"),
@@ -44,12 +44,14 @@ class Plots:
         panels: list[Panel] = []
         if any(curves.has(("temp", sensor.name)) for sensor in curves.sensors):
             panels.append(Panel(2.1, self._temperature))
-        for policy in curves.policies:
-            if curves.has(("freq", policy.cpu)) or curves.has(("cap", policy.cpu)):
-                panels.append(Panel(1.15, partial(self._frequency, policy)))
-        if curves.has("power"):
+        for device in curves.clocked:
+            if curves.has(("freq", device.name)) or curves.has(("cap", device.name)):
+                panels.append(Panel(1.15, partial(self._frequency, device)))
+        if any(curves.has(("duty", fan.name)) for fan in curves.fans):
+            panels.append(Panel(0.9, self._fans))
+        if curves.has("power") or curves.has("input"):
             panels.append(Panel(1.3, self._power))
-        if curves.has("load"):
+        if curves.has("load") or any(curves.has(("load", d.name)) for d in curves.accelerators):
             panels.append(Panel(0.9, self._load))
         return [*panels, Panel(0.22 * (len(causes) + 1) + 0.1, partial(self._events, causes))]
 
@@ -76,10 +78,10 @@ class Plots:
     def _temperature(self, axes: Axes) -> None:
         sensors = self._curves.sensors
         controlling = [sensor.name for sensor in sensors if sensor.controls]
-        label = printable(controlling[0], 24) if len(controlling) == 1 else "hottest CPU sensor"
+        label = printable(controlling[0], 24) if len(controlling) == 1 else "hottest that controls"
         self._line(axes, "hottest", label, RED, linewidth=1.4, zorder=3)
         self._line(axes, "limit", "limit", "black", linestyle="--", zorder=4)
-        for sensor, colour in zip(sensors, _SENSOR_COLOURS, strict=False):
+        for sensor, colour in zip(sensors, _COLOURS, strict=False):
             # A placeholder, such as a PMIC at 100 °C, would only flatten the others.
             placeholder = not sensor.controls and self._is_flat(("temp", sensor.name))
             if [sensor.name] != controlling and not placeholder:
@@ -87,16 +89,24 @@ class Plots:
                 self._line(axes, ("temp", sensor.name), name, colour, linewidth=0.6)
         axes.set_ylabel("Temperature, °C")
 
-    def _frequency(self, policy: Policy, axes: Axes) -> None:
+    def _frequency(self, device: Device, axes: Axes) -> None:
         self._line(
-            axes, ("freq", policy.cpu), "frequency", BLUE, drawstyle="steps-post", linewidth=2
+            axes, ("freq", device.name), "frequency", BLUE, drawstyle="steps-post", linewidth=2
         )
         label = "cap, not applied" if self._dry_run else "cap"
-        self._line(axes, ("cap", policy.cpu), label, ORANGE, drawstyle="steps-post")
-        axes.set_ylabel(f"CPU {policy.cpu}, MHz")
+        self._line(axes, ("cap", device.name), label, ORANGE, drawstyle="steps-post")
+        title = f"CPU {device.cpus[0]}" if device.cpus else device.kind.upper()
+        axes.set_ylabel(f"{title}, MHz")
         _from_zero(axes)
 
+    def _fans(self, axes: Axes) -> None:
+        for fan, colour in zip(self._curves.fans, _COLOURS, strict=False):
+            label = printable(fan.name, 24)
+            self._line(axes, ("duty", fan.name), label, colour, drawstyle="steps-post", linewidth=2)
+        axes.set(ylabel="Fan, %", ylim=(0, 105))
+
     def _power(self, axes: Axes) -> None:
+        self._line(axes, "input", "board's input", GREY)
         self._line(axes, "power", "measured", GREEN, linewidth=2)
         self._line(axes, "forecast", "forecast", "black", linewidth=0.6)
         axes.set_ylabel("Power, W")
@@ -104,6 +114,8 @@ class Plots:
 
     def _load(self, axes: Axes) -> None:
         self._line(axes, "load", "mean of the CPUs", GREY)
+        for device, colour in zip(self._curves.accelerators, _COLOURS, strict=False):
+            self._line(axes, ("load", device.name), printable(device.name, 24), colour)
         axes.set(ylabel="Load, %", ylim=(0, 105))
 
     def _events(self, causes: list[str], axes: Axes) -> None:

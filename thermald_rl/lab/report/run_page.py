@@ -6,7 +6,7 @@ from thermald_rl.lab.replay.findings import OPEN_LOOP, Finding, findings, span
 from thermald_rl.lab.replay.run import Replay
 from thermald_rl.lab.replay.steps import has_steps, read_steps
 from thermald_rl.lab.replay.tally import Tally
-from thermald_rl.lab.report.curves import MAX_POLICIES, MAX_SENSORS, Curves
+from thermald_rl.lab.report.curves import Curves
 from thermald_rl.lab.report.page import escaped, note, page
 from thermald_rl.lab.report.plots import Plots
 from thermald_rl.models.wear import REFERENCE_C, Wear
@@ -62,12 +62,9 @@ def _wear(wear: Wear) -> list[Finding]:
 
 
 def _captions(curves: Curves) -> list[str]:
-    captions = ["The last panel marks changes of workload, and who capped or throttled the CPUs."]
+    captions = ["The last panel marks changes of workload, and who capped or throttled a device."]
     if curves.stride > 1:
         captions.append(f"A point is the mean of {curves.stride} rows; the shade is their range.")
     if curves.left_out:
-        captions.append(
-            f"At most {MAX_SENSORS} sensors and {MAX_POLICIES} policies are drawn. "
-            "The findings cover them all."
-        )
+        captions.append("Not every sensor and device is drawn. The findings cover them all.")
     return [" ".join(captions)]

@@ -70,8 +70,8 @@ def _utilisation(machine: Machine, samples: Sequence[Sample]) -> Floats:
     for cpu in sorted({cpu for sample in samples for cpu in sample.util}):
         share = _held([sample.util.get(cpu) for sample in samples])
         if policy := policies.get(cpu):
-            khz = _held([sample.freq_khz.get(policy.cpu) for sample in samples])
-            share *= np.where(khz > 0, khz / policy.steps_khz[-1], 1) * policy.capacity / 1024
+            khz = _held([sample.level.get(policy.name) for sample in samples])
+            share *= np.where(khz > 0, khz / policy.levels[0], 1) * policy.capacity / 1024
         columns.append(share)
     return np.array(columns).T
 

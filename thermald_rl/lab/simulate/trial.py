@@ -6,7 +6,6 @@ from statistics import harmonic_mean
 from typing import NamedTuple, TextIO
 
 import numpy as np
-from msgspec.structs import replace
 
 from fakesysfs import scenarios, workloads
 from fakesysfs.board import Board, BoardError, shipped_boards
@@ -14,7 +13,7 @@ from fakesysfs.catalog import load_board
 from fakesysfs.outcome import Governor, Outcome, play
 from fakesysfs.simulation import Scenario, Simulation
 from thermald_rl.control.controller import Controller
-from thermald_rl.control.limits import DEFAULT_LIMIT_C, choose_limit_c
+from thermald_rl.control.limits import DEFAULT_LIMIT_C, limits_c
 from thermald_rl.errors import InputError
 from thermald_rl.lab.closed_loop import DEFAULTS, ControllerLoop
 from thermald_rl.lab.compare.document import Series
@@ -70,7 +69,7 @@ def find_board(name: str, conditions: Conditions) -> Board:
         board = load_board(name)
     except BoardError as error:
         raise InputError(str(error)) from None
-    choose_limit_c(machine_of(board), replace(conditions.settings, limit_c=conditions.limit_c))
+    limits_c(machine_of(board), conditions.settings._replace(limit_c=conditions.limit_c))
     if conditions.duration_s * board.cpu_count > MAX_CPU_SECONDS:
         raise InputError(
             f"--duration is too long for the {board.cpu_count} CPUs of {board.name}. "
@@ -95,19 +94,19 @@ def run_trial(
     settings = conditions.settings
     if conditions.place:
         reporting = [a.name for a in scenario.workload.applications if a.target_fps]
-        settings = replace(settings, place=(*settings.place, *reporting))
+        settings = settings._replace(place=(*settings.place, *reporting))
     simulation = Simulation(scenario)
     recorder = Recorder(simulation, trace, conditions.limit_c) if trace else None
     watch = recorder.watch if recorder else None
     governor = take_charge(simulation, trial.governor, conditions.limit_c, settings, watch)
 
-    def look() -> None:
+    def observe() -> None:
         if recorder:
             recorder.write()
         if progress:
             progress(simulation.now_s / simulation.end_s)
 
-    outcome = play(simulation, governor, look if recorder or progress else None)
+    outcome = play(simulation, governor, observe if recorder or progress else None)
     notes = list(_notes(scenario.board, outcome, governor))
     return Findings(_figures(score(outcome)), _series(outcome), notes)
 

@@ -59,13 +59,13 @@ def build_examples(runs: Sequence[Run], inputs: Inputs) -> Examples:
             encoder.reset()
         features.append(encoder.update(row))
     network, linear, swing = (np.array(part) for part in zip(*features, strict=True))
-    weight = fv2 / np.concatenate([_unrest_w(run) for run in runs])[read]
+    weight = fv2 / np.concatenate([_naive_rmse_w(run) for run in runs])[read]
     require_rows(int(np.count_nonzero(weight)))
     targets = {role: change / scales[0].step for role, change in changes.items()}
     return Examples(scales, network, linear, swing, weight / weight.mean(), targets)
 
 
-def _unrest_w(run: Run) -> Array:
+def _naive_rmse_w(run: Run) -> Array:
     """The last reading's RMSE on a run's training rows, once for each of its rows."""
     change_w = run.mean_ahead_w(1, Role.TRAIN) - run.power_w
     change_w = change_w[np.isfinite(change_w)]
@@ -82,7 +82,7 @@ def require_rows(usable: int) -> None:
 
 
 def _read(run: Run, inputs: Inputs) -> tuple[Array, Array, Mask]:
-    """Signals and f·V² (NaN where the model would sit out), and the rows that start afresh."""
+    """Signals and f·V² (NaN where the model would skip the row), and the rows that start afresh."""
     reader = SignalReader(inputs)
     signals = np.zeros((len(run.samples), inputs.signal_count()))
     fv2 = np.full(len(run.samples), np.nan)

@@ -11,7 +11,7 @@ from thermald_rl.errors import InputError
 from thermald_rl.lab.training.runs import Role, Run
 from thermald_rl.models.lstm_inputs import MAX_KHZ, OperatingPoint
 from thermald_rl.models.voltage import assumed_volts
-from thermald_rl.records import Policy, Sample
+from thermald_rl.records import Device, Sample, policy_name
 
 Key = TypeVar("Key", str, int)
 
@@ -23,10 +23,10 @@ STATIC_PERCENTILE = 1  # the least power drawn, short of a glitch
 def choose_inputs(runs: Sequence[Run]) -> tuple[Inputs, list[str]]:
     """The inputs, and notes on what was assumed or left out."""
     notes: list[str] = []
-    clocks = _shared(runs, lambda s: s.freq_khz, "freq_khz", notes)
+    clocks = _shared(runs, _cpu_clocks_khz, "freq_khz", notes)
     lead = _lead_policy(runs[0], clocks)
     points = _operating_points(runs, lead, notes) if lead else ()
-    policy = lead.cpu if lead and points else None
+    policy = lead.cpus[0] if lead and points else None
     if policy is None:
         notes.append("No frequency: clock and voltage are assumed never to change.")
     cpus = _shared(runs, lambda s: s.util, "util", notes)
@@ -40,6 +40,12 @@ def choose_inputs(runs: Sequence[Run]) -> tuple[Inputs, list[str]]:
                 f"{run.period_s:.3g} s, but a model has one period.\nTrain a model on each."
             )
     return inputs, notes
+
+
+def _cpu_clocks_khz(sample: Sample) -> dict[int, int]:
+    """By each policy's first CPU."""
+    numbered = ((name.removeprefix("cpu"), khz) for name, khz in sample.level.items())
+    return {int(cpu): khz for cpu, khz in numbered if cpu.isdecimal()}
 
 
 def _training_rows(runs: Sequence[Run]) -> Iterator[tuple[Sample, float, float]]:
@@ -68,27 +74,27 @@ def _shared(
     return sorted(shared)
 
 
-def _lead_policy(run: Run, clocks: list[int]) -> Policy | None:
+def _lead_policy(run: Run, clocks: list[int]) -> Device | None:
     """The policy that the followed rail feeds, else the one with most to draw."""
-    fed = {rail.policy for rail in run.machine.rails if rail.followed}
+    fed = {rail.devices for rail in run.machine.rails if rail.followed}
     return max(
-        (policy for policy in run.machine.policies if policy.cpu in clocks),
-        key=lambda p: (p.cpu in fed, p.capacity * len(p.cpus), p.steps_khz[-1], p.cpu),
+        (policy for policy in run.machine.policies if policy.cpus[0] in clocks),
+        key=lambda p: ((p.name,) in fed, p.capacity * len(p.cpus), p.levels[0], p.cpus[0]),
         default=None,
     )
 
 
 def _operating_points(
-    runs: Sequence[Run], policy: Policy, notes: list[str]
+    runs: Sequence[Run], policy: Device, notes: list[str]
 ) -> tuple[OperatingPoint, ...]:
     watts: dict[int, list[float]] = defaultdict(list)
     volts: dict[int, list[float]] = defaultdict(list)
     for sample, power_w, _ in _training_rows(runs):
-        if 0 < (khz := sample.freq_khz.get(policy.cpu, 0)) <= MAX_KHZ:
+        if 0 < (khz := sample.level.get(policy.name, 0)) <= MAX_KHZ:
             point = max(1, round(khz / POINT_SPACING_KHZ)) * POINT_SPACING_KHZ
             watts[point].append(power_w)
-            if 0.1 < sample.volts.get(policy.cpu, 0) < 5:  # else it is no core voltage
-                volts[point].append(sample.volts[policy.cpu])
+            if 0.1 < sample.volts.get(policy.name, 0) < 5:  # else it is no core voltage
+                volts[point].append(sample.volts[policy.name])
     if not watts:
         return ()
     steps = sorted(watts)
@@ -113,7 +119,7 @@ def _typical_rates(
     """Each event's mean count per 10⁹ cycles of the clock (equation 2)."""
     rates: dict[str, list[float]] = {event: [] for event in events}
     for sample, _, dt_s in _training_rows(runs):
-        ghz = 1.0 if policy is None else sample.freq_khz.get(policy, 0) / 1e6
+        ghz = 1.0 if policy is None else sample.level.get(policy_name(policy), 0) / 1e6
         for event in events:
             if ghz > 0 and event in sample.counts:
                 rates[event].append(sample.counts[event] / (ghz * dt_s))

@@ -1,20 +1,16 @@
 """Scores a model on the test rows, beside the paper's baselines and the daemon's own mix."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from thermald_rl.control.parts import Context
-from thermald_rl.control.power import Power
 from thermald_rl.control.trained import HORIZONS, TrainedForecaster, TrainedModel
+from thermald_rl.lab.power_reports import power_reports
 from thermald_rl.lab.training.examples import require_rows
 from thermald_rl.lab.training.runs import Array, Role, Run
 from thermald_rl.models.autoregression import Autoregression, lagged
 from thermald_rl.models.forecast_measures import Measures, measure
 from thermald_rl.models.history_table import HistoryTable
-from thermald_rl.records import EMPTY
-from thermald_rl.settings import Settings
 
 BAND_COUNTS = (4, 8, 16, 32, 64)  # over the range of power; the history table gets its best
 
@@ -41,10 +37,9 @@ def online_forecasts(runs: Sequence[Run], model: TrainedModel | None) -> Forecas
         if Role.TEST not in run.roles:
             rows += [(None, None, None)] * len(run.samples)
             continue
-        power = Power(run.machine, Settings(), TrainedForecaster(model) if model else None)
-        for sample, _, dt_s in run.rows():
-            power.update(sample, Context(math.inf, dt_s, EMPTY, EMPTY, EMPTY, EMPTY, True))
-            report = power.report()
+        samples = (sample._replace(gap=not dt_s) for sample, _, dt_s in run.rows())
+        forecaster = TrainedForecaster(model) if model else None
+        for report in power_reports(run.machine, samples, forecaster):
             rows.append((report.forecast_w, *map(report.member_forecast_w.get, ("arma", "rtdp"))))
     return dict(zip(("mix", "arma", "rtdp"), np.array(rows, dtype=float).T, strict=True))
 

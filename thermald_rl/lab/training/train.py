@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from thermald_rl.control.trained import HORIZONS, TrainedModel
@@ -70,5 +69,5 @@ def train(
         loss_of(widths := DEFAULT_WIDTHS)
     fitted = fits[widths]
     model = TrainedModel(inputs, examples.scales, fitted.layers, fitted.head, linear)
-    model = msgspec.structs.replace(model, held_out=held_out_error(model, runs))
+    model = model._replace(held_out=held_out_error(model, runs))
     return Training(model, widths, fitted.epoch, notes)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermald_rl.errors import InputError
-from thermald_rl.records import Machine, Sample
+from thermald_rl.records import Device, Machine, Sample
 
 Array = NDArray[np.float64]
 Key = tuple[str, int]  # a kind of reading, and its CPU or 0
@@ -64,13 +64,13 @@ def read_columns(
 def _gather(machine: Machine, samples: Iterable[Sample], notes: list[str]) -> Columns:
     sensors = [sensor.name for sensor in machine.sensors if sensor.controls]
     rails = [rail.name for rail in machine.rails if rail.followed]
-    times = array("d")
+    policies, times = machine.policies, array("d")
     columns = {("time", 0): times, ("temp", 0): array("d")}
     for rows, sample in enumerate(samples):
         if rows and (sample.time_s - times[0] > MAX_SPAN_S or rows * len(columns) > MAX_READINGS):
             notes.append(f"Only the first {(times[-1] - times[0]) / 60:.0f} minutes are used.")
             break
-        row = _readings(sample, sensors, rails)
+        row = _readings(sample, policies, sensors, rails)
         if rows and sample.overridden:
             row |= _true_clocks(machine, sample, sample.time_s - times[-1])
         for key in row.keys() - columns.keys():
@@ -80,7 +80,9 @@ def _gather(machine: Machine, samples: Iterable[Sample], notes: list[str]) -> Co
     return {key: np.array(column) for key, column in columns.items()}
 
 
-def _readings(sample: Sample, sensors: list[str], rails: list[str]) -> dict[Key, float]:
+def _readings(
+    sample: Sample, policies: Iterable[Device], sensors: list[str], rails: list[str]
+) -> dict[Key, float]:
     row = {("util", cpu): min(max(share, 0.0), 1.0) for cpu, share in sample.util.items()}
     row["time", 0] = sample.time_s
     low_c, high_c = BELIEVABLE_C
@@ -88,10 +90,11 @@ def _readings(sample: Sample, sensors: list[str], rails: list[str]) -> dict[Key,
     row["temp", 0] = max((c for c in read if low_c < c < high_c), default=np.nan)
     if 0 < (power_w := sum(sample.power_w.get(rail, np.nan) for rail in rails)) < 1000:
         row["power", 0] = power_w
-    for cpu, khz in sample.freq_khz.items():
-        if BELIEVABLE_KHZ[0] <= khz <= BELIEVABLE_KHZ[1]:
-            row["khz", cpu] = khz
-    row.update({("volts", cpu): v for cpu, v in sample.volts.items() if 0.3 <= v <= 2})
+    for policy in policies:
+        if BELIEVABLE_KHZ[0] <= (khz := sample.level.get(policy.name, 0)) <= BELIEVABLE_KHZ[1]:
+            row["khz", policy.cpus[0]] = khz
+        if 0.3 <= (volts := sample.volts.get(policy.name, 0)) <= 2:
+            row["volts", policy.cpus[0]] = volts
     return row
 
 
@@ -99,14 +102,14 @@ def _true_clocks(machine: Machine, sample: Sample, dt_s: float) -> dict[Key, flo
     """cpufreq is blind to a Raspberry Pi's firmware. Cycles over busy time are not."""
     row: dict[Key, float] = {}
     for policy in machine.policies:
-        if sample.overridden.get(policy.cpu) in ("firmware", "undervoltage"):
+        if sample.overridden.get(policy.name) in ("firmware", "undervoltage"):
             busy_s = dt_s * sum(sample.util.get(cpu, 0) for cpu in policy.cpus)
             cycles = sum(sample.cycles.get(cpu, 0) for cpu in policy.cpus)
             if not sample.cycles:
                 row["hidden", 0] = 1
             elif busy_s > 0:
-                top_khz = min(sample.freq_khz.get(policy.cpu, np.inf), BELIEVABLE_KHZ[1])
-                row["khz", policy.cpu] = max(
+                top_khz = min(sample.level.get(policy.name, np.inf), BELIEVABLE_KHZ[1])
+                row["khz", policy.cpus[0]] = max(
                     min(cycles / busy_s / 1000, top_khz), BELIEVABLE_KHZ[0]
                 )
     return row

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
@@ -72,16 +71,14 @@ class _Constants:
         leakage = near(0.05)  # of a busy core's dynamic power
         core = Node(near(8 / core_w), near(0.7))
         clusters = tuple(
-            replace(
-                c,
+            c._replace(
                 dynamic_uw_per_mhz_v2=c.dynamic_uw_per_mhz_v2 * gains[kind],
                 leakage_w=leakage * c.dynamic_w(c.steps_khz[-1]) * gains[kind],
                 core=core,
             )
             for c, kind in zip(self._skeleton.clusters, self._kind_of, strict=True)
         )
-        board = replace(
-            self._skeleton,
+        board = self._skeleton._replace(
             clusters=clusters,
             package=Node(near(10 / full_w), near(4.0)),
             sink=Node(near(25 / full_w), near(100.0)),

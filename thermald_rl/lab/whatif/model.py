@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from fakesysfs.board import Board
-from fakesysfs.board_file import dump_board
+from fakesysfs.board_file import board_from, dump_board
+from fakesysfs.schema import to_data
 from thermald_rl.lab.whatif.columns import Declined
 from thermald_rl.lab.whatif.fit import Errors, Fit, fit_board, held_out_errors
 from thermald_rl.lab.whatif.recording import Recording
@@ -50,8 +50,8 @@ def build_model(recording: Recording, steps_known: bool = False) -> Model:
         )
     fit = fit_board(recording, start)
     try:
-        board = msgspec.convert(_rounded(msgspec.to_builtins(fit.board)), Board)
-    except msgspec.ValidationError:
+        board = board_from(_rounded(to_data(fit.board)))
+    except ValueError:
         raise Declined("no plausible board behaves as it does", UNSEEN_HEAT) from None
     return Model(recording, fit._replace(board=board), errors)
 

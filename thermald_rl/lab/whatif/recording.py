@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fakesysfs.board import MAX_CPUS
 from thermald_rl.lab.whatif.columns import Array, Columns, Declined, read_columns
-from thermald_rl.records import Machine, Policy, Sample
+from thermald_rl.records import Device, Machine, Sample, cpu_policy
 
 MAX_CELLS = 100_000  # rows times CPUs that the fit works on; finer rows are averaged
 NOMINAL_KHZ = 1_500_000  # stands for the top speed where no frequency was recorded
@@ -18,7 +18,7 @@ class Group(NamedTuple):
     """CPUs on one clock, numbered as on the fitted board."""
 
     cpus: tuple[int, ...]
-    policy: Policy  # as the trace describes it
+    policy: Device  # as the trace describes it
     khz: Array
     clocked: bool  # False: no frequency was recorded, and `khz` is nominal
     volts: Array | None
@@ -94,14 +94,14 @@ def _groups(
 ) -> tuple[tuple[Group, ...], Array]:
     owned = {cpu for policy in machine.policies for cpu in policy.cpus}
     strays = tuple(cpu for cpu in cpus if cpu not in owned)
-    fed = {rail.policy for rail in machine.rails if rail.followed}
+    followed = [rail for rail in machine.rails if rail.followed]
     groups: list[Group] = []
     busy: list[Array] = []
-    for policy in (*machine.policies, *([Policy(strays, (NOMINAL_KHZ,))] if strays else [])):
+    for policy in (*machine.policies, *([cpu_policy(strays, (NOMINAL_KHZ,))] if strays else [])):
         shares = [grid.filled(columns["util", cpu]) for cpu in policy.cpus if cpu in cpus]
         if not shares:
             continue
-        clock, volts = columns.get(("khz", policy.cpu)), columns.get(("volts", policy.cpu))
+        clock, volts = columns.get(("khz", policy.cpus[0])), columns.get(("volts", policy.cpus[0]))
         # The clock counts while the CPUs work; the 0.001 gives an idle row its plain mean.
         weight = np.sum(shares, axis=0) + 0.001
         group = Group(
@@ -112,7 +112,7 @@ def _groups(
             else grid.mean(grid.filled(clock) * weight) / grid.mean(weight),
             clock is not None,
             None if volts is None or clock is None else grid.mean(volts),
-            None in fed or policy.cpu in fed,
+            any(not rail.devices or policy.name in rail.devices for rail in followed),
         )
         groups.append(group)
         busy += map(grid.mean, shares)

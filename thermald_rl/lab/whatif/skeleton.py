@@ -24,7 +24,7 @@ def skeleton(recording: Recording, steps_known: bool = False) -> Board:
     groups = recording.groups
     tables = [_steps_khz(group, steps_known) for group in groups]
     speeds = [
-        g.policy.capacity * steps[-1] / g.policy.steps_khz[-1]
+        g.policy.capacity * steps[-1] / g.policy.levels[0]
         for g, steps in zip(groups, tables, strict=True)
     ]
     shares = [speed / max(speeds) for speed in speeds]
@@ -55,7 +55,8 @@ def _cluster(group: Group, steps: list[int], speed_share: float) -> Cluster:
 
 
 def _steps_khz(group: Group, steps_known: bool) -> list[int]:
-    table = [khz for khz in group.policy.steps_khz if BELIEVABLE_KHZ[0] <= khz <= BELIEVABLE_KHZ[1]]
+    low_khz, high_khz = BELIEVABLE_KHZ
+    table = sorted(khz for khz in group.policy.levels if low_khz <= khz <= high_khz)
     if steps_known and group.clocked and 1 < len(table) <= MAX_STEPS:
         return table
     top = int(round(np.percentile(group.khz, TOP_PERCENTILE), -3))

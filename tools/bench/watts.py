@@ -1,49 +1,74 @@
-"""Runs the power model over a recording, as `replay` does, and scores what it says."""
+"""What the power and forecast benchmarks share: their recordings, a run over one, and scores."""
 
 from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from thermald_rl.control.parts import Context
-from thermald_rl.control.power import Forecaster, Power
-from thermald_rl.control.power.feed import read_watts
+from thermald_rl.control.power import Forecaster
+from thermald_rl.control.power.rail_share import read_watts
+from thermald_rl.lab.power_reports import power_reports
 from thermald_rl.models.solver import Vector
-from thermald_rl.records import EMPTY, Machine, Sample
-from thermald_rl.settings import PowerSettings, Settings
+from thermald_rl.records import Machine, Rail, Sample
+from tools import recordings
 
 WARM_UP = 100  # rows left out of every score, as in Zamani and Afsahi
 LEAST_SCORED = 25  # a recording too short for that is scored on this many last rows
 
 
-def contexts(samples: Sequence[Sample]) -> list[Context]:
-    """Those of a dry run."""
-    before_s = [sample.time_s for sample in [*samples[:1], *samples]]
-    first = Context(75.0, 0.0, EMPTY, EMPTY, EMPTY, EMPTY, True)
-    return [
-        first if sample.gap else first._replace(dt_s=sample.time_s - last_s)
-        for sample, last_s in zip(samples, before_s, strict=False)
-    ]
+class Case(NamedTuple):
+    machine: Machine
+    samples: Sequence[Sample]
+
+
+Groups = dict[str, list[Case]]
+
+
+@cache
+def armpm() -> Groups:
+    return {
+        suite: [Case(*recordings.armpm(suite, *run)[:2]) for run in recordings.armpm_runs(suite)]
+        for suite in recordings.ARMPM_SUITES
+    }
+
+
+@cache
+def named(name: str, rail: str | None = None) -> Case:
+    machine, samples, _ = recordings.load(name)
+    return Case(machine._replace(rails=(Rail(rail, True),)) if rail else machine, samples)
+
+
+def group(name: str) -> list[Case]:
+    return [named(run) for run in recordings.names(name)]
+
+
+def with_counters() -> Groups:
+    return {**armpm(), "RAPL": group("rapl")}
+
+
+def forecast_series() -> Groups:
+    return {
+        "Orin Nano input rail": [named("jetson/orin-nano_multi_workload", "vdd_in")],
+        "`hpl_atlas` package": [named("rapl/hpl_atlas")],
+        "XU3 `PARSEC_1core`": armpm()["PARSEC_1core"],
+        "Google PDU 6": [named("pdu/cella_pdu6")],
+    }
 
 
 def run(
-    machine: Machine,
-    samples: Sequence[Sample],
-    forecaster: Forecaster | None = None,
-    *,
-    settings: PowerSettings | None = None,
-    power: Power | None = None,
+    machine: Machine, samples: Sequence[Sample], forecaster: Forecaster | None = None, **power: Any
 ) -> dict[str, Vector]:
     """Watts by name, NaN where there are none. Row i holds what was said of row i beforehand.
 
     The names are "measured", "last", "estimate", "forecast" (the mix) and the mix's members.
     """
-    power = power or Power(machine, Settings(power=settings or PowerSettings()), forecaster)
     rails = [rail.name for rail in machine.rails if rail.followed]
     columns: dict[str, Vector] = {}
     ahead: dict[str, float | None] = {}
-    for row, (sample, context) in enumerate(zip(samples, contexts(samples), strict=True)):
-        power.update(sample, context)
-        report, watts = power.report(), read_watts(rails, sample.power_w)
+    reports = power_reports(machine, samples, forecaster, **power)
+    for row, (sample, report) in enumerate(zip(samples, reports, strict=True)):
+        watts = read_watts(rails, sample.power_w)
         for name, value in {"measured": watts, "estimate": report.estimate_w, **ahead}.items():
             if name not in columns:
                 columns[name] = np.full(len(samples), np.nan)

@@ -1,9 +1,8 @@
-"""RLS and RTDP as one would first write them in numpy: references for answers and for speed."""
+"""RLS and RTDP as one would first write them in numpy: independent answers for the tests."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from thermald_rl.models.rtdp import WINDOW
@@ -49,16 +48,3 @@ class PlainRtdp:
                 for lags in self._patterns
             ]
         )
-
-
-class ProductRtdp(PlainRtdp):
-    """The same, with the whole table of differences built at each step and multiplied once."""
-
-    def __init__(self, patterns: Sequence[Sequence[int]], span: int, best: int) -> None:
-        super().__init__(patterns, span, best)
-        self._chosen = np.array([np.isin(range(1, span + 1), lags) for lags in patterns], float)
-
-    def _distances(self, series: Vector, shifts: NDArray[np.intp]) -> Vector:
-        table = sliding_window_view(series[::-1], len(shifts) + 1)
-        distances: Vector = self._chosen @ np.abs(table[:, 1:] - table[:, :1])
-        return distances

@@ -7,6 +7,7 @@ from thermald_rl.lab.fit.model import fit, forecast
 from thermald_rl.lab.fit.signals import read_signals
 from thermald_rl.records import Machine, Sample
 from tools import recordings
+from tools.data import require_data
 from tools.tables import header, row
 
 HORIZON_S = 5.0
@@ -19,11 +20,11 @@ class Split(NamedTuple):
     fitted: Sequence[Sample]
     tested: Sequence[Sample]
 
-    def rmse_c(self, refined: bool = True, drift: bool = True) -> tuple[float, float]:
+    def rmse_c(self) -> tuple[float, float]:
         """The model's, and that of assuming no change."""
         layout, (fitted, tested) = read_signals(self.machine, [self.fitted, self.tested])
-        model = fit(fitted, layout.sources, HORIZON_S, refined)
-        return forecast(model, tested, HORIZON_S, drift).rmse_c()
+        model = fit(fitted, layout.sources, HORIZON_S)
+        return forecast(model, tested, HORIZON_S).rmse_c()
 
 
 def splits() -> Iterator[Split]:
@@ -37,12 +38,11 @@ def splits() -> Iterator[Split]:
 
 
 def ahead() -> None:
-    if not recordings.names("pi3"):
-        print("\nThe recordings are missing: set THERMALD_RL_DATA.")
-        return
-    header("Tested on", "No change, °C", "Model, °C", "Ratio", "Without drift", "Nor refinement")
+    require_data()
+    header("Tested on", "No change, °C", "Model, °C")
     for split in splits():
         model_c, no_change_c = split.rmse_c()
-        parts_c = (split.rmse_c(drift=False)[0], split.rmse_c(False, False)[0])
-        ratios = (f"{error_c / no_change_c:.2f}" for error_c in (model_c, *parts_c))
-        row(split.name, f"{no_change_c:.2f}", f"{model_c:.2f}", *ratios)
+        row(split.name, f"{no_change_c:.2f}", f"{model_c:.2f}")
+
+
+TABLES = (ahead,)

@@ -1,20 +1,17 @@
-"""The speed and memory of `replay --out`, as a whole process, on made-up 10 Hz traces."""
+"""The speed and memory of `replay`, as a whole process, on made-up 10 Hz traces."""
 
-import argparse
 import os
 import random
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from thermald_rl.traces.recording import open_recording
 from tools.tables import header, row
 
-RATE_HZ = 10
+RATE_HZ, DURATION_S = 10, 3600
 EVENTS = ("cycles", "instructions", "cache-misses", "branch-misses")
 
 
@@ -53,9 +50,9 @@ def lines(board: Board, rows: int) -> Iterator[str]:
         yield ",".join(cells) + "\n"
 
 
-def replay(trace: Path) -> tuple[float, float]:
+def replay(trace: Path, *options: str) -> tuple[float, float]:
     """CPU seconds, and peak resident megabytes."""
-    command = [sys.executable, "-m", "thermald_rl", "replay", f"{trace}", "--out", f"{trace}.out"]
+    command = [sys.executable, "-m", "thermald_rl", "replay", f"{trace}", *options]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -63,30 +60,16 @@ def replay(trace: Path) -> tuple[float, float]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
-def reading_s(trace: Path) -> float:
-    start_s = time.process_time()
-    for _ in open_recording(trace).rows:
-        pass
-    return time.process_time() - start_s
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, nargs="+", default=[0.2, 2.0])
-    args = parser.parse_args()
-    header("Trace", "Hours", "Rows", "µs a row", "of which reading", "Times real time", "Peak MB")
+def speed() -> None:
+    header("Trace", "Times real time", "With `--out`", "Peak MB")
     with tempfile.TemporaryDirectory() as folder:
         trace = Path(folder, "trace.csv")
         for board in BOARDS:
-            for hours in args.hours:
-                rows = round(hours * 3600 * RATE_HZ)
-                with trace.open("w") as file:
-                    file.writelines(lines(board, rows))
-                cpu_s, peak_mb = replay(trace)
-                costs_us = (f"{seconds / rows * 1e6:.0f}" for seconds in (cpu_s, reading_s(trace)))
-                speed = f"{hours * 3600 / cpu_s:.0f}"
-                row(board.name, f"{hours:g}", rows, *costs_us, speed, f"{peak_mb:.1f}")
+            with trace.open("w") as file:
+                file.writelines(lines(board, DURATION_S * RATE_HZ))
+            runs = replay(trace), replay(trace, "--out", f"{trace}.out")
+            speeds = (f"{DURATION_S / cpu_s:.0f}" for cpu_s, _ in runs)
+            row(board.name, *speeds, f"{max(peak_mb for _, peak_mb in runs):.0f}")
 
 
-if __name__ == "__main__":
-    main()
+TABLES = (speed,)

@@ -2,7 +2,7 @@
 
 import random
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from statistics import fmean
 
 from fakesysfs.board import Board, shipped_boards
@@ -11,15 +11,24 @@ from fakesysfs.simulation import Scenario, Simulation
 from fakesysfs.workloads import make_workload
 from thermald_rl.control.parts import Context
 from thermald_rl.control.power import Power
+from thermald_rl.control.power.model import Demand
 from thermald_rl.lab.fake_source import FakeSource
-from thermald_rl.records import EMPTY, Policy, Sample
+from thermald_rl.records import EMPTY, Sample, cpu_policy
 from thermald_rl.settings import Settings
 from tools import recordings
-from tools.bench_power.run import contexts
+from tools.data import require_data
 from tools.tables import header, row
 
 XU3_BIG_STEPS_KHZ = tuple(range(200_000, 2_000_001, 100_000))
 PERIOD_S, HOLD, MOVES, UNSCORED_MOVES = 0.1, 10, 60, 20
+
+
+def in_states(state: Mapping[str, int], dt_s: float = PERIOD_S) -> Context:
+    return Context(EMPTY, dt_s, EMPTY, EMPTY, state, EMPTY, dry_run=False)
+
+
+def heat_by_state(demand: Demand, device: int = 0) -> list[float]:
+    return [demand.static[device] + demand.gain[device] * x for x in demand.activity[device]]
 
 
 def replayed_errors(suite: str) -> dict[str, float]:
@@ -28,17 +37,23 @@ def replayed_errors(suite: str) -> dict[str, float]:
     measured_w: dict[tuple[int, str], list[float]] = defaultdict(list)
     foretold_w: dict[tuple[int, int, str], list[float]] = defaultdict(list)
     for mhz, run in runs.items():
-        cpus, (rail,) = run.machine.policies[0].cpus, run.machine.rails
-        power = Power(run.machine._replace(policies=(Policy(cpus, XU3_BIG_STEPS_KHZ),)), Settings())
-        for sample, context, name in zip(
-            run.samples, contexts(run.samples), run.benchmarks, strict=True
-        ):
+        big, (rail,) = (
+            cpu_policy(run.machine.policies[0].cpus, XU3_BIG_STEPS_KHZ),
+            run.machine.rails,
+        )
+        power, last_s = (
+            Power(run.machine._replace(devices=(big,)), Settings()),
+            run.samples[0].time_s,
+        )
+        for sample, name in zip(run.samples, run.benchmarks, strict=True):
+            context = in_states({big.name: 0}, 0.0 if sample.gap else sample.time_s - last_s)
+            last_s = sample.time_s
             # The benchmarks always have work to do, which the recording does not say.
-            power.update(sample._replace(util=dict.fromkeys(cpus, 1.0)), context)
+            power.update(sample._replace(util=dict.fromkeys(big.cpus, 1.0)), context)
             measured_w[mhz, name].append(sample.power_w[rail.name])
-            by_step = power.heat_by_step(cpus[0])
+            by_state = heat_by_state(power.present())
             for to_mhz in runs.keys() - {mhz}:
-                foretold_w[mhz, to_mhz, name].append(by_step[to_mhz // 100 - 2])
+                foretold_w[mhz, to_mhz, name].append(by_state[big.state_for(1000 * to_mhz)])
     errors = defaultdict(list)
     for (mhz, to_mhz, name), watts in foretold_w.items():
         was_w, true_w = fmean(measured_w[mhz, name]), fmean(measured_w[to_mhz, name])
@@ -55,26 +70,28 @@ def simulated_errors(board: Board, workload: str, metered: bool) -> dict[str, fl
     simulation = Simulation(Scenario(board, make_workload(workload, board, duration_s)))
     source, rng = FakeSource(simulation), random.Random(0)
     policies = source.machine.policies
-    power = Power(source.machine if metered else source.machine._replace(rails=()), Settings())
-    steps = [len(policy.steps_khz) - 1 for policy in policies]
+    machine = source.machine._replace(
+        devices=policies, rails=source.machine.rails if metered else ()
+    )
+    power, state = Power(machine, Settings()), {policy.name: 0 for policy in policies}
     errors, was_w = defaultdict(list), 0.0
     ratios: dict[str, float] = {}
     for move in range(MOVES):
-        cap_khz = {p.cpu: p.steps_khz[step] for p, step in zip(policies, steps, strict=True)}
-        simulation.set_caps(list(cap_khz.values()))
-        context = Context(75.0, PERIOD_S, EMPTY, EMPTY, cap_khz, EMPTY, False)
+        caps_khz = [p.levels[state[p.name]] for p in policies]
+        simulation.set_caps(caps_khz)
         start_j = _energy_j(simulation, metered)
         for sample in _samples(simulation, source):
-            power.update(sample, context)
+            power.update(sample, in_states(state))
         true_w = (_energy_j(simulation, metered) - start_j) / (HOLD * PERIOD_S)
         if move > UNSCORED_MOVES:
             for guess, ratio in ratios.items():
                 errors[guess].append(abs(ratio * was_w / true_w - 1))
-        steps = [rng.randrange(len(p.steps_khz) // 3, len(p.steps_khz)) for p in policies]
-        heat, moved = power.heat(), list(zip(policies, steps, strict=True))
-        model = sum(power.heat_by_step(p.cpu)[step] for p, step in moved)
-        linear = sum(heat[p.cpu] * p.steps_khz[step] / cap_khz[p.cpu] for p, step in moved)
-        total, was_w = sum(heat.values()), true_w
+        state = {p.name: rng.randrange(len(p.levels) - len(p.levels) // 3) for p in policies}
+        heat, model, linear = power.heat(), 0.0, 0.0
+        for index, p in enumerate(policies):
+            model += heat_by_state(power.present(), index)[state[p.name]]
+            linear += heat[index] * p.levels[state[p.name]] / caps_khz[index]
+        total, was_w = sum(heat), true_w
         ratios = {"model": model / total, "linear": linear / total}
     return {guess: fmean(shares) for guess, shares in errors.items()}
 
@@ -93,14 +110,15 @@ def _energy_j(simulation: Simulation, metered: bool) -> float:
     return cpus_j + with_base * board.base_w * simulation.now_s
 
 
-def print_replayed() -> None:
+def replayed() -> None:
+    require_data()
     header("Replayed suite", "Model", "In proportion to frequency", "No change")
     for suite in recordings.ARMPM_SUITES:
         if errors := replayed_errors(suite):
             row(suite, *(f"{error:.1%}" for error in errors.values()))
 
 
-def print_simulated() -> None:
+def simulated() -> None:
     """Each cell holds the model's error, and that of scaling power with the frequency."""
     header("Simulated board", "Power sensor", "Full load", "Build", "Partial load")
     for name in shipped_boards():
@@ -109,3 +127,6 @@ def print_simulated() -> None:
             runs = (simulated_errors(board, load, metered) for load in ("full", "build", "steady"))
             cells = (f"{errors['model']:.1%} ({errors['linear']:.1%})" for errors in runs)
             row(name, "yes" if metered else "no", *cells)
+
+
+TABLES = (replayed, simulated)

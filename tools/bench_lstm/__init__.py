@@ -1,1 +1,0 @@
-"""The LSTM beside the other forecasters: its errors, its cost, and its effect on control."""

@@ -1,1 +1,0 @@
-"""Scores and times the power model: `python -m tools.bench_power`."""
