@@ -50,8 +50,8 @@ def _convert(data: Any, kind: Any, field: str) -> Any:
         if not least <= (value if parts[0] in (int, float) else len(value)) <= most:
             raise ValueError(f"{field} is out of range")
         return value
-    wanted = list if container in (list, tuple) else kind if kind in (str, bool) else dict
-    if type(data) is not wanted:
+    wanted: Any = list if container in (list, tuple) else kind if kind in (str, bool) else dict
+    if not isinstance(data, wanted):
         raise ValueError(f"{field} is not {_WANTED[wanted]}")
     if container is dict:
         keys = (_convert(float(key) if parts[0] is int else key, parts[0], field) for key in data)

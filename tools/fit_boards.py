@@ -87,8 +87,9 @@ def fit_xu3() -> tuple[Board, str]:
         core, package, sink = map(Node, constants[::2], constants[1::2])
         little, cluster = (c._replace(core=core) for c in shipped.clusters)
         cluster = cluster._replace(dynamic_uw_per_mhz_v2=dynamic, leakage_w=leakage)
-        nodes = {"clusters": (little, cluster), "package": package, "sink": sink}
-        return shipped._replace(**nodes, base_w=base_w, ambient_c=ROOM_C)
+        return shipped._replace(
+            clusters=(little, cluster), package=package, sink=sink, base_w=base_w, ambient_c=ROOM_C
+        )
 
     start = np.log([8, 0.5, 2, 3, 5, 100, 2])
     board = board_of(least_squares(lambda x: thermal_errors_c(board_of(x), big).ravel(), start).x)
