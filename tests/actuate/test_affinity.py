@@ -14,6 +14,7 @@ from tests.linux.trees import put
 from thermald_rl.daemon.actuate.actuator import Actuator
 from thermald_rl.daemon.actuate.journal import Journal
 from thermald_rl.daemon.actuate.threads import ThreadPinner
+from thermald_rl.linux import affinity
 from thermald_rl.linux.threads import ThreadLister
 from thermald_rl.records import Decision, Sample, Thread
 
@@ -195,3 +196,15 @@ def test_no_real_process_is_touched_under_another_root(worker, pinner, journal, 
     actuator.apply(Decision(0, {}, {}, 0.1, {worker.pid: OTHER}))
     assert actuator.restore() and os.sched_getaffinity(worker.pid) == ONE
     assert ThreadLister(board.root).list(1, [worker.pid], names=[worker.name]) == ()
+
+
+@pytest.mark.parametrize("offline", [True, False])
+def test_a_thread_is_freed_though_its_mask_shows_no_offline_cpu(
+    worker, pinner, journal, run_dir, monkeypatch, offline
+):
+    absent = frozenset({max(ALL) + 1})
+    journal.pins[worker.pid] = journal.pins[worker.pid]._replace(masks=(ONE | absent,))
+    journal.write()
+    monkeypatch.setattr(affinity, "offline_cpus", lambda root: absent if offline else frozenset())
+    restore_after_kill(run_dir)
+    assert os.sched_getaffinity(worker.pid) == (ALL if offline else ONE)

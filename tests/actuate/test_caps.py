@@ -3,20 +3,13 @@
 import errno
 import os
 import shutil
-import tempfile
 import time
-from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from tests.linux.trees import BIG_KHZ, Driver, Limit, Tree, put, snapshot
-from thermald_rl.daemon.actuate.actuator import Actuator
+from tests.linux.trees import BIG_KHZ, Limit, put, snapshot
 from thermald_rl.linux import limitfile
 from thermald_rl.linux.files import write_int
-from thermald_rl.linux.source import Source
-from thermald_rl.settings import Settings
 
 TOP = BIG_KHZ[-1]
 

@@ -6,7 +6,9 @@ import os
 import resource
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -14,7 +16,7 @@ from tests.linux.trees import put, snapshot
 from thermald_rl.daemon.actuate import journal, lock
 from thermald_rl.daemon.actuate.lock import InstanceLock
 from thermald_rl.errors import Failure
-from thermald_rl.linux import limitfile
+from thermald_rl.linux import limitfile, timeout
 
 
 @pytest.fixture
@@ -47,7 +49,13 @@ def test_the_journal_is_written_before_the_cap(board, start, run_dir, monkeypatc
     read = (run_dir / "journal.json").read_text
     monkeypatch.setattr(limitfile, "write_int", lambda *_: seen.append(json.loads(read())))
     start().step(600000)
-    cap = {"kind": "cpufreq", "cpus": [4, 5], "max_khz": 1800000, "unlimited": True, "min_khz": None}
+    cap = {
+        "kind": "cpufreq",
+        "cpus": [4, 5],
+        "max_khz": 1800000,
+        "unlimited": True,
+        "min_khz": None,
+    }
     assert [(entry["version"], entry["devices"]) for entry in seen] == [(2, {"cpu4": cap})]
 
 
@@ -187,3 +195,56 @@ def test_restore_loads_no_numpy(board, killed, run_dir):
     code = f"import sys, thermald_rl.cli.main as m; m.main({words}); exit('numpy' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
     assert snapshot(board.root) == killed
+
+
+@pytest.mark.parametrize("by", ["restore", "daemon"])
+def test_a_journal_of_version_1_opens_whole(board, run_dir, restore, start, by):
+    put(board.big, scaling_max_freq=1608000)
+    before = snapshot(board.root)
+    put(board.big, scaling_max_freq=600000)
+    put(board.little, scaling_max_freq=816000)
+    text = (Path(__file__).parents[1] / "fixtures/839512d/journal.json").read_text()
+    (run_dir / "journal.json").write_text(text.replace("/tmp/rk3399", str(board.root.resolve())))
+    opened = journal.Journal(board.root, run_dir)
+    opened.load()
+    (pin,) = opened.pins.values()
+    assert json.loads(json.dumps([pin], default=sorted)) == json.loads(text)["threads"]
+    if by == "restore":
+        assert restore()[0] == 0
+    else:
+        assert start().step().ceiling == {"cpu4": 1608000}
+    assert snapshot(board.root) == before
+
+
+def test_a_failed_journal_write_is_tried_again(board, start, run_dir, restore, monkeypatch):
+    before, daemon = snapshot(board.root), start()
+    with failing_opens(monkeypatch, run_dir, errno.EIO, os.O_WRONLY):
+        daemon.step(600000)
+    daemon.step(600000, times=5)
+    assert snapshot(board.root) != before
+    assert restore()[0] == 0 and snapshot(board.root) == before
+
+
+def test_a_control_thread_that_wakes_after_the_restore_leaves_no_cap(board, start, monkeypatch):
+    before, daemon = snapshot(board.root), start()
+    stuck, wake, ended = threading.Event(), threading.Event(), threading.Event()
+    real_write = journal.Journal.write
+
+    def stuck_write(self):
+        stuck.set()
+        wake.wait()
+        real_write(self)
+
+    def cap():
+        try:
+            daemon.step(600000)
+        finally:
+            if stuck.is_set():
+                ended.set()
+
+    monkeypatch.setattr(journal.Journal, "write", stuck_write)
+    with pytest.raises(timeout.Stuck):
+        timeout.supervise(cap, give_up=stuck.is_set)
+    assert timeout.supervise(daemon.actuator.restore)
+    wake.set()
+    assert ended.wait(30) and snapshot(board.root) == before

@@ -63,14 +63,15 @@ class DeviceWriter:
         return "other-writer" if now_s < self._foreign_until_s else None
 
     def set(self, state: int, now_s: float) -> None:
-        self._state = state
+        watched, self._state = self._state or self._changed, state
         held = self._name in self._journal.devices
         if self._offline or not (state or held or self.control.owed):
             return
         control, levels = self.control, self._files.device.levels
         level = levels[min(state, len(levels) - 1)] if state else None
         try:
-            if not held and (control.target(level) is not None or control.owed):
+            first = not held and (control.target(level) is not None or control.owed)
+            if first or (state and not watched):
                 self._shown = control.read(now_s)
                 if self._shown is None and not self._ever_read:  # else the last reading serves
                     raise OSError(errno.ENODATA, "its present value cannot be read")
