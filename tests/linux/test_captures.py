@@ -8,6 +8,8 @@ import threading
 
 import pytest
 
+from fakesysfs import catalog
+from fakesysfs.tree import build_tree
 from tests.linux.trees import put, snapshot
 from thermald_rl.linux import timeout
 
@@ -126,6 +128,12 @@ def test_a_capture_stands_alone_and_gives_the_same_answers(whole_board, cli, pro
     shutil.rmtree(whole_board.root)
     assert probe(copy) == found
     assert found["fans"] and found["accelerators"] and len(found["rails"]) == 5
+
+
+@pytest.mark.parametrize("name", ["pi5", "rk3588", "odroid-xu3", "jetson-nano", "jetson-orin-nano"])
+def test_a_capture_of_a_simulated_board_gives_the_same_answers(name, cli, probe, tmp_path):
+    build_tree(catalog.load_board(name), tmp_path / "root", 50.0, fans=True)
+    assert probe(recapture(cli, tmp_path / "root", tmp_path / "copy")) == probe(tmp_path / "root")
 
 
 def test_a_capture_holds_every_file_that_the_daemon_reads(whole_board, cli, tmp_path, monkeypatch):

@@ -16,6 +16,7 @@ from thermald_rl.errors import InputError
 from thermald_rl.linux import fancurve, hwmon, iio
 from thermald_rl.linux.cooling import THERMAL_DIR
 from thermald_rl.linux.cpufreq import CPU_DIR
+from thermald_rl.linux.devfreq import DEVFREQ_DIR, RKNPU_LOAD
 from thermald_rl.linux.files import Attribute, check_root, listing, read_bytes, read_text
 from thermald_rl.linux.identity import MODEL_FILES
 from thermald_rl.linux.rapl import POWERCAP_DIR
@@ -45,8 +46,8 @@ FILES = {
     f"{hwmon.HWMON_DIR}/hwmon*/device": f"{_NODE} power/runtime_status",
     f"{POWERCAP_DIR}/intel-rapl:*": "name energy_uj max_energy_range_uj",
     f"{iio.DRIVER_DIR}/*-00*/iio:device*": "rail_name_* in_power*_input",
-    "sys/class/devfreq/*": "name governor available_frequencies m??_freq cur_freq target_freq load",
-    "sys/class/devfreq/*/device": "load of_node/name power/runtime_status",
+    f"{DEVFREQ_DIR}/*": "governor available_frequencies m??_freq cur_freq target_freq load",
+    f"{DEVFREQ_DIR}/*/device": "load of_node/name power/runtime_status",
     f"{fancurve.ZONE_NODES}/*/trips/*": "phandle temperature",
     f"{fancurve.ZONE_NODES}/*/cooling-maps/*": "trip cooling-device",
 }
@@ -83,7 +84,7 @@ class _Tree:
         for chip in hwmon.find_chips(self._root):
             for folder in self._matches(self._root, str(chip.folder.relative_to(self._root))):
                 self._add_folder(folder, _CHIP.split())
-        for name in MODEL_FILES:
+        for name in (*MODEL_FILES, RKNPU_LOAD):
             for path in self._matches(self._root, name):
                 self._add_file(path, _contents(path))
         for path in self._matches(self._root, STAT_FILE):
@@ -141,9 +142,8 @@ def _is_sleeping_accelerator(folder: Path) -> bool:
     """`folder` may be the devfreq folder, or its device."""
     if not any(os.path.exists(folder / name) for name in ("max_freq", "load")):
         return False
-    return any(
-        read_text(f / "power/runtime_status") == "suspended" for f in (folder / "device", folder)
-    )
+    statuses = (read_text(f / "power/runtime_status") or "" for f in (folder / "device", folder))
+    return any(status.startswith("suspend") for status in statuses)
 
 
 def _contents(path: Path) -> bytes:
