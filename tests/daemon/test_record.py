@@ -69,3 +69,13 @@ def test_errors(tmp_path, monkeypatch, cli, words, status, message):
     code, _, errors = cli("record", *words)
     assert code == status and message in errors.splitlines()[-1]
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "kinds"), [("pi5", ("pwm", "rpm")), ("jetson-orin-nano", ("freq_khz", "util"))]
+)
+def test_fans_and_accelerators_are_recorded(tmp_path, cli, name, kinds):
+    board, trace = StillBoard(tmp_path / "root", name), tmp_path / "trace.csv"
+    assert cli("record", trace, "--root", board.root, "--duration", 0.01)[0] == 0
+    device = "pwmfan" if board.layout.fan else board.layout.accelerators[0].name
+    assert all(float(rows_of(trace)[0][f"{kind}.{device}"]) >= 0 for kind in kinds)

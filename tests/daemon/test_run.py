@@ -165,3 +165,16 @@ def test_the_daemon_loads_no_heavy_library_and_status_and_restore_no_numpy(tmp_p
     assert "numpy" in imported(daemon.log()) and not imported(daemon.log()) & HEAVY
     for done in (status, restore):
         assert "thermald_rl" in imported(done.stderr) and "numpy" not in imported(done.stderr)
+
+
+def test_a_power_budget_slows_a_cool_board(tmp_path):
+    board = load_board("jetson-orin-nano")
+    scenario = Scenario(board, make_workload("cpu-gpu", board), start_c=40.0)
+    with (
+        LiveBoard(scenario, tmp_path / "root") as live,
+        Daemon(tmp_path, "--power-limit", 8, board=live) as daemon,
+    ):
+        wait_for(lambda: any(live.requests_hz()))
+        wait_for(lambda: 0 < (daemon.metric("power_mean_watts") or 0) < 8.4)
+        assert daemon.metric("power_limit_watts") == 8
+        assert daemon.stop() == 0 and not live.memory_controller_written()
