@@ -225,6 +225,10 @@ class Controller:
     def power_report(self) -> PowerReport:
         return self._supervisor.call("forecast", _REPORT) or PowerReport()
 
+    def queued_power_reports(self) -> list[PowerReport]:
+        """One for each sample since the last report, where a rail is followed. Replay asks."""
+        return self._supervisor.call("forecast", methodcaller("catch_up")) or []
+
     def report(self) -> Report:
         wear, call = self._wear, self._supervisor.call
         limiter = call("limiter", _REPORT) or LimiterReport()

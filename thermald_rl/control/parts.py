@@ -49,6 +49,8 @@ class Forecast(Protocol):
 
     def report(self) -> PowerReport: ...
 
+    def catch_up(self) -> list[PowerReport]: ...
+
 
 class Detector(Protocol):
     def update(self, sample: Sample, context: Context) -> bool:

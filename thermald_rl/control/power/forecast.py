@@ -74,25 +74,30 @@ class PowerForecast:
                 self._horizons[name].update(value)
 
     def report(self) -> PowerReport:
-        rows, forecasting = self._rows, self._forecasting
+        self.catch_up()
+        ahead = {name: self._horizons[name].forecast(self._steps).item(-1) for name in self._last}
+        report = self._latest(self._relative)._replace(
+            notice=self._notice or self._forecasting.notice, ahead_ipc=ahead.get("ipc")
+        )
+        if self._missing > MOST_MISSING:
+            return report
+        return report._replace(errors_w=self._errors.report(), ahead_w=ahead.get("watts"))
+
+    def catch_up(self) -> list[PowerReport]:
+        """The estimate and the next forecast at each queued sample, oldest first."""
+        rows, reports = self._rows, []
         if len(rows) > QUEUED:
             rows[0] = rows[0]._replace(dt_s=0.0)
         while rows:
-            self._step(rows.popleft())
-        ahead = {name: self._horizons[name].forecast(self._steps).item(-1) for name in self._last}
-        notice = self._notice or forecasting.notice
+            self._step(row := rows.popleft())
+            reports.append(self._latest(row.relative))
+        return reports
+
+    def _latest(self, relative: float | None) -> PowerReport:
         if self._missing > MOST_MISSING:
-            return PowerReport(relative=self._relative, notice=notice, ahead_ipc=ahead.get("ipc"))
-        return PowerReport(
-            self._estimate_w,
-            forecasting.forecast_w,
-            forecasting.members_w,
-            self._relative,
-            self._errors.report(),
-            notice,
-            ahead.get("watts"),
-            ahead.get("ipc"),
-        )
+            return PowerReport(relative=relative)
+        ahead = self._forecasting
+        return PowerReport(self._estimate_w, ahead.forecast_w, ahead.members_w, relative)
 
     def _step(self, row: _Row) -> None:
         sample, dt_s = row.sample, row.dt_s

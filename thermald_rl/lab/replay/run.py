@@ -1,14 +1,15 @@
 """Steps the daemon's controller through a recording, each row from that row and earlier ones."""
 
 from collections import Counter, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
-from typing import TypeVar
 
 from thermald_rl.control.controller import Controller
 from thermald_rl.control.power import Forecaster
+from thermald_rl.control.power.forecast import QUEUED
+from thermald_rl.control.reports import PowerReport
 from thermald_rl.lab.replay.steps import Step
-from thermald_rl.records import Machine, Sample
+from thermald_rl.records import Machine, Reason, Sample
 from thermald_rl.settings import Settings
 from thermald_rl.traces.machine import ASSUMED_STEPS_KHZ, spaced_steps, with_steps_seen
 from thermald_rl.traces.recording import Recording
@@ -16,14 +17,13 @@ from thermald_rl.traces.writer import strongest
 
 NEW_TOP = 1.02  # a measured clock wanders less than this about its step
 RECALLED_SAMPLES = 600  # longer than the forecasters' and the detector's windows
-BATCH = 64
-_T = TypeVar("_T")
+_Decided = tuple[Sample, bool, Mapping[str, int], Reason | None]  # the first fields of a Step
 
 
-def _in_batches(items: Iterator[_T]) -> Iterator[_T]:
-    """Reading, deciding and writing each keep the CPU's caches for a while: a tenth faster."""
-    while batch := list(islice(items, BATCH)):
-        yield from batch
+def _batches(samples: Iterable[Sample], size: int) -> Iterator[list[Sample]]:
+    rest = iter(samples)
+    while batch := list(islice(rest, size)):
+        yield batch
 
 
 class Ranges:
@@ -82,43 +82,54 @@ class Replay:
     ) -> None:
         self._recording, self._settings, self._forecaster = recording, settings, forecaster
         self._earlier_faults: Counter[str] = Counter()
-        self.controller = self._controller(recording.machine)
+        self.controller = self._controller(machine := recording.machine)
+        self._ranges = None if recording.steps_known else Ranges(machine)
+        self._recent: deque[Sample] = deque(maxlen=RECALLED_SAMPLES if self._ranges else 0)
+        # Rows that may be stepped again. Each new row earns one, which keeps the time linear.
+        self._credit = 8 * RECALLED_SAMPLES // max(len(machine.passive), 1)
 
     def __iter__(self) -> Iterator[Step]:
-        return _in_batches(self._steps(_in_batches(self._recording.samples)))
+        """Reading, deciding, forecasting and writing take turns by batches, which keeps each in
+        the CPU's caches. Forecasts far ahead are not queued, so they go row by row.
+        """
+        ranges, size = self._ranges, 1 if self._settings.power.steps_ahead else QUEUED
+        for batch in _batches(self._recording.samples, size):
+            decided: list[_Decided] = []
+            passive = self.controller.machine.passive
+            for sample in batch:
+                if ranges and ranges.update(sample.level):
+                    yield from self._with_power(decided)
+                    self._restart(ranges.machine())
+                    decided, passive = [], self.controller.machine.passive
+                self._recent.append(sample)
+                self._credit += 1
+                decision = self.controller.step(sample)
+                cap_khz = {d.name: d.levels[decision.state[d.name]] for d in passive}
+                reason = strongest([decision.reason[name] for name in cap_khz])
+                cap_khz = ranges.clip(cap_khz) if ranges else cap_khz
+                decided.append((sample, decision.change, cap_khz, reason))
+            yield from self._with_power(decided)
 
-    def _steps(self, samples: Iterator[Sample]) -> Iterator[Step]:
-        machine = self._recording.machine
-        ranges = None if self._recording.steps_known else Ranges(machine)
-        recent: deque[Sample] = deque(maxlen=RECALLED_SAMPLES if ranges else 0)
-        # Rows that may be stepped again. Each new row earns one, which keeps the time linear.
-        credit = 8 * RECALLED_SAMPLES // max(len(machine.passive), 1)
-        passive = machine.passive
-        for sample in samples:
-            if ranges and ranges.update(sample.level):
-                recalled = min(len(recent), credit)
-                credit -= recalled
-                self._restart(ranges.machine(), islice(recent, len(recent) - recalled, None))
-                passive = self.controller.machine.passive
-            recent.append(sample)
-            credit += 1
-            decision = self.controller.step(sample)
-            cap_khz = {d.name: d.levels[decision.state[d.name]] for d in passive}
-            yield Step(
-                sample,
-                decision.change,
-                ranges.clip(cap_khz) if ranges else cap_khz,
-                strongest(map(decision.reason.__getitem__, cap_khz)),
-                self.controller.power_report(),
-                self.controller.limit_c,
-            )
+    def _with_power(self, decided: list[_Decided]) -> list[Step]:
+        controller = self.controller
+        if self._settings.power.steps_ahead:
+            reports = [controller.power_report()]
+        else:
+            reports = controller.queued_power_reports()
+        if len(reports) != len(decided):  # there is no rail, or a model has failed
+            reports = [PowerReport()] * len(decided)
+        pairs = zip(decided, reports, strict=True)
+        return [Step(*row, report, controller.limit_c) for row, report in pairs]
 
-    def _restart(self, machine: Machine, earlier: Iterator[Sample]) -> None:
+    def _restart(self, machine: Machine) -> None:
         self._earlier_faults = self.faults()
         self.controller = self._controller(machine)
-        for sample in earlier:
-            self.controller.step(sample)
-            self.controller.power_report()  # the forecasts learn only when asked
+        recalled = min(len(self._recent), self._credit)
+        self._credit -= recalled
+        for batch in _batches(islice(self._recent, len(self._recent) - recalled, None), QUEUED):
+            for sample in batch:
+                self.controller.step(sample)
+            self.controller.queued_power_reports()  # the forecasts learn only when asked
 
     def faults(self) -> Counter[str]:
         """Exceptions and non-finite answers, by part of the controller."""
