@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from thermald_rl.cli.main import main
+from thermald_rl.linux import files
 from tools.data import ABSENT, DATA_DIR, have_data
 
 settings.register_profile(
@@ -17,6 +18,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+files.STAT_EVERY_S = 0.0  # tests replace files between samples of a virtual clock
 
 
 @pytest.fixture(scope="session")

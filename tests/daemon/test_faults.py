@@ -65,7 +65,13 @@ def test_a_hung_disk_and_hung_executors_delay_neither_the_guard_nor_the_stop(tmp
     prelude = """
 import os, time, thermald_rl.daemon.service as service, thermald_rl.daemon.threads as threads
 service.SAVE_EVERY_S = service.LAST_SAVE_S = 0.01
-os.fsync = threads.ThreadExecutor._run = lambda *arguments: time.sleep(1e6)
+os.fsync = lambda *arguments: time.sleep(1e6)
+def worker(self, name, *rest, real=threads.Threads.worker):
+    made = real(self, name, *rest)
+    if name not in ("log", "state"):
+        made.submit(os.fsync)
+    return made
+threads.Threads.worker = worker
 """
     with Daemon(tmp_path, "--limit", 35, prelude=prelude) as daemon:
         wait_for(lambda: daemon.metric("dropped_jobs_total", lane="state"))

@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
@@ -232,3 +233,15 @@ def test_a_powered_down_zone_is_no_lost_sensor(
 def test_a_reload_still_misses_a_sensor_that_has_vanished(board, two_sensors):
     shutil.rmtree(board.sensor)
     assert two_sensors.reconfigured(Settings(limit_c=60)).machine == two_sensors.machine
+
+
+def test_a_file_that_is_replaced_at_each_write_is_then_never_late(tmp_path, monkeypatch):
+    clock_s = [1.0]
+    monkeypatch.setattr(files, "STAT_EVERY_S", 0.5)
+    monkeypatch.setattr(files, "time", SimpleNamespace(monotonic=lambda: clock_s[0]))
+    attribute = files.Attribute(put(tmp_path, temp=0) / "temp")
+    assert (attribute.number(), attribute.number()) == (0, 0)
+    clock_s[0] += 0.5
+    for value in (1, 2, 3):
+        (put(tmp_path, new=value) / "new").replace(tmp_path / "temp")
+        assert (attribute.number(), attribute.number()) == (value, value)

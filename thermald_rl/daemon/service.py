@@ -56,12 +56,12 @@ def serve(options: Options, wakeups: Wakeups, counters: Counters | None) -> bool
         controller = Controller(
             source.machine,
             setup.settings,
-            executors=threads.executor,
+            executors=threads.worker,
             dry_run=dry_run,
             forecaster=setup.forecaster,
         )
         frames = FrameQueue(root, wakeups.wake)
-        applications = Applications(frames, ThreadLister(root), threads.executor("threads"))
+        applications = Applications(frames, ThreadLister(root), threads.worker("threads"))
         with InstanceLock(root, options.run_dir, dry_run), ExitStack() as sockets:
             actuator = supervise(lambda: Actuator(root, options.run_dir, dry_run))
             service = Service(options, setup, wakeups, threads, frames)
@@ -89,7 +89,8 @@ class Service:
         self._exporter = Exporter(self._snapshot)
         self._store = options.state_dir and StateStore(options.state_dir, options.dry_run)
         self._started_s = self._saved_s = time.monotonic()
-        self._reloaded: Setup | Exception | None = None  # read, and not yet taken up
+        self._reloader = threads.worker("reload")  # so that a slow disk delays no sample
+        self._next_setup: Setup | None = None
         self._reload_errors = 0
         self._reload_problem: str | None = None
 
@@ -167,9 +168,10 @@ class Service:
             if wakeups.stop:
                 return
             if wakeups.reload:
-                wakeups.reload = not self._threads.worker("reload").submit(self._read_setup)
-            if self._reloaded is not None:
-                self._reload(self._reloaded)
+                wakeups.reload = False
+                self._reloader.submit(self._options.read_setup)
+                self._reloader.finish(SHORTEST_WAIT_S)  # or else a later turn takes it up
+            self._reload()
             self._loop.step()
             if time.monotonic() - self._saved_s >= SAVE_EVERY_S:
                 self._saved_s = time.monotonic()
@@ -191,18 +193,12 @@ class Service:
                 return None
             due_s = min(now_s + period_s, last_s)
 
-    def _read_setup(self) -> None:
-        """On a worker's thread, so that a slow disk delays no sample."""
+    def _reload(self) -> None:
         try:
-            self._reloaded = self._options.read_setup()
-        except Exception as error:
-            self._reloaded = error
-        self._wakeups.wake()
-
-    def _reload(self, setup: Setup | Exception) -> None:
-        try:
-            if isinstance(setup, Exception):
-                raise setup
+            # Kept until the end, since a file that hangs makes this start again.
+            setup = self._next_setup = self._next_setup or self._reloader.poll()
+            if setup is None:
+                return
             self._loop.reconfigure(setup.settings, forecaster=setup.forecaster)
         except Exception as error:
             self._reload_errors += 1
@@ -213,8 +209,7 @@ class Service:
             self._setup, self._reload_problem = setup, None
             self._configure_sockets()
             log.info("reloaded; the limit is %g °C", self._loop.controller.limit_c)
-        if self._reloaded is setup:  # another may have been read meanwhile
-            self._reloaded = None
+        self._next_setup = None
 
     def _snapshot(self) -> Snapshot:
         """Called from the servers' threads."""

@@ -86,7 +86,7 @@ class StateStore:
             return
         try:
             self._replace(encode(state, machine))
-        except (OSError, TypeError, ValueError) as error:
+        except Exception as error:  # a part's dump may be anything
             self.errors += 1
             if not self._failing:
                 why = error.strerror if isinstance(error, OSError) else error

@@ -1,4 +1,4 @@
-"""What the control loop waits on between samples: signals, first frames and finished reloads."""
+"""What the control loop waits on between samples: signals and first frames."""
 
 import math
 import signal

@@ -4,6 +4,7 @@ Another program may be rewriting a plain tree in place, so a file can be empty f
 """
 
 import errno
+import math
 import os
 import re
 import time
@@ -18,6 +19,7 @@ NUMBER_BYTES = 64  # more than any has, and few enough digits for a float
 MAX_CPUS = 8192  # the kernel's own bound
 EMPTY_RETRIES = 3
 EMPTY_PAUSE_S = 0.001
+STAT_EVERY_S = 0.5  # of a plain file that is rewritten in place; a stat costs more than the read
 
 # Without O_NONBLOCK, a pipe in a file's place would hang the open. sysfs ignores the flag.
 _READ_FLAGS = os.O_RDONLY | os.O_NONBLOCK
@@ -149,11 +151,12 @@ class Attribute:
     while the same device is at that path.
     """
 
-    __slots__ = ("_fd", "_inode", "_tag", "losses", "path")
+    __slots__ = ("_fd", "_inode", "_stat_due_s", "_tag", "losses", "path")
 
     def __init__(self, path: Path, tag: NameTag | None = None) -> None:
         self._fd = -1
         self._inode: int | None = None  # of a plain file
+        self._stat_due_s = 0.0
         self._tag = tag
         self.path = str(path)
         self.losses = 0  # times that its device went, as on a driver reload
@@ -165,8 +168,7 @@ class Attribute:
     def _read(self, size: int) -> bytes:
         if self._fd >= 0:
             try:
-                # A plain file that was deleted or moved would go on giving its last value.
-                if self._inode is None or os.stat(self.path).st_ino == self._inode:
+                if self._inode is None or self._is_in_place():
                     return os.pread(self._fd, size, 0) or _pread(self._fd, size)
             except OSError as error:
                 if error.errno not in _GONE:
@@ -179,6 +181,17 @@ class Attribute:
         if not self.path.startswith(("/sys/", "/proc/")):
             self._inode = os.fstat(self._fd).st_ino
         return _pread(self._fd, size)
+
+    def _is_in_place(self) -> bool:
+        """A plain file that was deleted or moved would go on giving its last value."""
+        if (now_s := time.monotonic()) < self._stat_due_s:
+            return True
+        if os.stat(self.path).st_ino != self._inode:
+            self._stat_due_s = -math.inf  # it may be replaced at every write, so always look
+            return False
+        if self._stat_due_s > -math.inf:
+            self._stat_due_s = now_s + STAT_EVERY_S
+        return True
 
     def number(self, base: int = 10) -> int | None:
         try:

@@ -48,7 +48,7 @@ class Source:
         self._counters = counters or (Counters(()) if is_real(root) else None)
         self._remembered: tuple[Device, ...] = ()
         self._missing_sensors = 0
-        self._search_due = False
+        self._search_due = self._primed = False
         self._open()
 
     @property
