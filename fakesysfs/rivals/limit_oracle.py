@@ -6,13 +6,14 @@ cluster takes a step that earns less. `tune_limit_oracle` finds its two constant
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
-from fakesysfs.board import Board, Cluster
-from fakesysfs.engine.heat import leakage_w
+from fakesysfs.board import Board, Node
 from fakesysfs.engine.jobs import STALLED_POWER
 from fakesysfs.rivals.cache import cached
-from fakesysfs.rivals.tuning import best_of
+from fakesysfs.rivals.operating_points import OperatingPoint, efficient_points
+from fakesysfs.rivals.tuning import Bounds, coordinate_search, trials_of
 from fakesysfs.simulation import Scenario, Simulation
 
 PERIODS_S = (0.016, 0.048)
@@ -27,46 +28,25 @@ class Prices(NamedTuple):
     floor: float = 0.0  # paid even when cool, since a sprint's heat costs more work later
 
 
-class _Rung(NamedTuple):
-    khz: int
-    dynamic_w: float
-    leakage_w: float
-    earns: float  # work per watt, of the move up to it
-
-
-def _ladder(cluster: Cluster, temp_c: float) -> list[_Rung]:
-    """The steps on the convex hull of power against speed. Mixing them beats any other step."""
-    ladder: list[_Rung] = []
-    for khz in cluster.steps_khz:
-        leak_w = leakage_w(cluster.leakage_w, cluster.mv_by_khz[khz] / 1000, temp_c)
-        rung = _Rung(khz, cluster.dynamic_w(khz), leak_w, math.inf)
-        while ladder:
-            last = ladder[-1]
-            more_w = max(rung.dynamic_w + leak_w - last.dynamic_w - last.leakage_w, 1e-9)
-            more_work = (khz - last.khz) / cluster.steps_khz[-1] * cluster.capacity / 1024
-            rung = rung._replace(earns=more_work / more_w)
-            if rung.earns <= last.earns * 1.001:
-                break
-            ladder.pop()
-        ladder.append(rung)
-    return ladder
+def _hulls(board: Board, temp_c: float) -> list[list[OperatingPoint]]:
+    return [efficient_points(c, temp_c, c.capacity / 1024) for c in board.clusters]
 
 
 def _earnings(board: Board, temp_c: float) -> list[float]:
-    """Every rung's, rising. The last is infinite: no price removes a lowest step."""
-    return sorted({round(r.earns, 9) - 1e-9 for c in board.clusters for r in _ladder(c, temp_c)})
+    """Every point's, rising. The last is infinite: no price removes a lowest step."""
+    return sorted({round(p.earns, 9) - 1e-9 for hull in _hulls(board, temp_c) for p in hull})
 
 
 class LimitOracle:
     def __init__(self, board: Board, limit_c: float, prices: Prices) -> None:
         self._clusters, self._limit_c, self._prices = board.clusters, limit_c, prices
-        self._ladders = [_ladder(cluster, limit_c) for cluster in board.clusters]
+        self._hulls = _hulls(board, limit_c)
         watched = {cpu for sensor in board.sensors for cpu in sensor.cpus}
         self._watched = [[cpu for cpu in c.cpus if cpu in watched] for c in board.clusters]
         quickest_s = min(cluster.core.tau_s for cluster in board.clusters)
         self._period_s = min(max(quickest_s / LOOKS_PER_TAU, PERIODS_S[0]), PERIODS_S[1])
         self._earnings = _earnings(board, limit_c)
-        self._relief = 0  # rungs given up, the dearest first, for a cluster that has none to give
+        self._relief = 0  # points given up, the dearest first, for a cluster that has none to give
         self._scarcity = 0.0
         self._package_c = math.inf
 
@@ -75,31 +55,31 @@ class LimitOracle:
         cores_c, package_c = plant.cpus.get("temp_c"), plant.world.get("package_c")[0]
         coming_c = package_c + max(package_c - self._package_c, 0.0) / 2
         self._package_c = package_c
-        activity = _activity(simulation)
+        activity = true_activity(simulation)
         price = max(self._prices.floor, self._prices.share * self._scarcity)
         price = max(price, self._earnings[self._relief])
         caps_khz, scarcity, stuck = [], 0.0, False
-        for cluster, ladder, cpus in zip(self._clusters, self._ladders, self._watched, strict=True):
+        for cluster, hull, cpus in zip(self._clusters, self._hulls, self._watched, strict=True):
             hottest_c = max((cores_c[cpu] for cpu in cpus), default=-math.inf)
-            allowed_w = self._allowed_w(cluster, hottest_c, coming_c) if cpus else math.inf
-            fitting = [r for r in ladder if r.dynamic_w * activity + r.leakage_w <= allowed_w]
+            allowed_w = self._allowed_w(cluster.core, hottest_c, coming_c) if cpus else math.inf
+            fitting = [p for p in hull if p.dynamic_w * activity + p.leakage_w <= allowed_w]
             stuck = stuck or not fitting
-            if 0 < len(fitting) < len(ladder):
-                scarcity = max(scarcity, ladder[len(fitting)].earns)
-            caps_khz.append(max(r.khz for r in fitting or ladder[:1] if r.earns >= price))
+            if 0 < len(fitting) < len(hull):
+                scarcity = max(scarcity, hull[len(fitting)].earns)
+            caps_khz.append(max(p.khz for p in fitting or hull[:1] if p.earns >= price))
         self._relief = min(max(self._relief + (1 if stuck else -1), 0), len(self._earnings) - 1)
         self._scarcity += (scarcity - self._scarcity) * self._period_s / PRICE_TAU_S
         simulation.set_caps(caps_khz)
         return self._period_s
 
-    def _allowed_w(self, cluster: Cluster, core_c: float, package_c: float) -> float:
+    def _allowed_w(self, core: Node, core_c: float, package_c: float) -> float:
         """The power that takes a core to the limit in one period."""
-        reached = 1 - math.exp(-self._period_s / cluster.core.tau_s)
+        reached = 1 - math.exp(-self._period_s / core.tau_s)
         settles_c = core_c + (self._limit_c - core_c) / reached
-        return (settles_c - package_c) / cluster.core.k_per_w
+        return (settles_c - package_c) / core.k_per_w
 
 
-def _activity(simulation: Simulation) -> float:
+def true_activity(simulation: Simulation) -> float:
     """The largest share of the table's power that a running thread draws."""
     threads = simulation.plant.threads
     states = zip(*map(threads.get, ("job", "activity", "memory", "rate")), strict=True)
@@ -111,13 +91,12 @@ def _activity(simulation: Simulation) -> float:
 def tune_limit_oracle(scenario: Scenario, limit_c: float) -> Prices:
     """The prices that do most work in this very scenario."""
     board = scenario.board
-
-    def best(choices: list[Prices]) -> Prices:
-        peak_c = limit_c + PEAK_SLACK_C
-        return best_of(choices, lambda own: LimitOracle(board, limit_c, own), [scenario], peak_c)
-
-    share = best([Prices(s) for s in SHARES]).share if len(board.clusters) > 1 else 0.0
+    trial = trials_of(partial(LimitOracle, board, limit_c), [scenario])
     earnings = _earnings(board, limit_c)[:-1]
     dearer_half = earnings[: len(earnings) // 2 + 1]
-    floors = dearer_half[1 :: len(dearer_half) // 6 + 1]
-    return best([Prices(share, floor) for floor in (0.0, *floors)])
+    axes = {
+        "share": SHARES if len(board.clusters) > 1 else (),
+        "floor": dearer_half[1 :: len(dearer_half) // 6 + 1],
+    }
+    bounds = Bounds(limit_c + PEAK_SLACK_C)
+    return coordinate_search(Prices(0.0), axes, lambda own: trial(own).merit(bounds))

@@ -2,19 +2,32 @@
 
 import bisect
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from fakesysfs.board import Board
 from fakesysfs.outcome import Floats, Outcome, play
 from fakesysfs.rivals.cache import cached
+from fakesysfs.rivals.fixed_mode import accelerator_modes
+from fakesysfs.rivals.readings import uses_accelerators
 from fakesysfs.simulation import Scenario, Simulation
 from fakesysfs.workload import Phase
 
 LATE_ALLOWED = 0.01  # in each phase, unless the uncapped board does worse
 WORK_KEPT = 0.98  # of the uncapped board's: a build beside the frames is not to be starved
 
-Plan = tuple[tuple[int, ...], ...]  # caps in kHz, by phase and cluster
+Plan = tuple[tuple[int, ...], ...]  # caps in kHz, by phase, and then by cluster and accelerator
+
+
+class _ByPhase(NamedTuple):
+    energy_j: Floats
+    work_s: Floats
+    late: Floats
+
+    def cost_j(self, stock: "_ByPhase") -> Floats:
+        on_time = self.late <= np.maximum(stock.late, LATE_ALLOWED)
+        return np.where(on_time & (self.work_s >= WORK_KEPT * stock.work_s), self.energy_j, np.inf)
 
 
 class PhaseOracle:
@@ -32,26 +45,42 @@ class PhaseOracle:
 
 @cached
 def plan_phases(scenario: Scenario) -> Plan:
-    """Lowers clusters while that pays: like ones together, fastest first, then each alone."""
-    clusters, phases = scenario.board.clusters, scenario.workload.phases
-    plan = [[cluster.steps_khz[-1] for cluster in clusters] for _ in phases]
-    least_j, stock_work_s, stock_late = _by_phase(scenario, plan)
+    """Plans the clusters under each of the accelerators' steps, and keeps each phase's best."""
+    board, phases = scenario.board, scenario.workload.phases
+    top_khz = [cluster.steps_khz[-1] for cluster in board.clusters]
+    modes = accelerator_modes(board)[::-1]
+    plan = [[*top_khz, *modes[0]] for _ in phases]
+    stock = _by_phase(scenario, plan)
+    least_j = stock.energy_j.copy()
+    for mode in modes if uses_accelerators(scenario) else modes[:1]:
+        own_plan = [[*top_khz, *mode] for _ in phases]
+        energy_j = _lower_clusters(scenario, own_plan, stock)
+        if np.isinf(energy_j).all():
+            break
+        for phase in np.flatnonzero(energy_j < least_j):
+            plan[phase], least_j[phase] = own_plan[phase], energy_j[phase]
+    return tuple(map(tuple, plan))
+
+
+def _lower_clusters(scenario: Scenario, plan: list[list[int]], stock: _ByPhase) -> Floats:
+    """Lowers them in `plan` while that pays: like ones together, fastest first, then each alone.
+
+    Gives each phase's energy, which is infinite where it cannot keep up.
+    """
+    least_j = _by_phase(scenario, plan).cost_j(stock)
     for group in _groups(scenario.board):
-        for khz in reversed(clusters[group[0]].steps_khz):
+        for khz in reversed(scenario.board.clusters[group[0]].steps_khz):
             if all(caps[index] <= khz for caps in plan for index in group):
                 continue
             tried = [
                 [min(f, khz) if i in group else f for i, f in enumerate(caps)] for caps in plan
             ]
-            energy_j, work_s, late = _by_phase(scenario, tried)
-            fit = (late <= np.maximum(stock_late, LATE_ALLOWED)) & (
-                work_s >= WORK_KEPT * stock_work_s
-            )
-            if not fit.any():
+            energy_j = _by_phase(scenario, tried).cost_j(stock)
+            if np.isinf(energy_j).all():
                 break
-            for phase in np.flatnonzero(fit & (energy_j < least_j)):
+            for phase in np.flatnonzero(energy_j < least_j):
                 plan[phase], least_j[phase] = tried[phase], energy_j[phase]
-    return tuple(map(tuple, plan))
+    return least_j
 
 
 def _groups(board: Board) -> list[list[int]]:
@@ -62,12 +91,12 @@ def _groups(board: Board) -> list[list[int]]:
     return groups + [[index] for group in groups if len(group) > 1 for index in group]
 
 
-def _by_phase(scenario: Scenario, plan: list[list[int]]) -> tuple[Floats, Floats, Floats]:
-    """Energy, work and the share of late frames. One run tries a candidate in every phase."""
+def _by_phase(scenario: Scenario, plan: list[list[int]]) -> _ByPhase:
+    """One run tries a candidate in every phase."""
     outcome, phases = play(Simulation(scenario), PhaseOracle(plan)), scenario.workload.phases
     late = [outcome.late_share(phase.start_s, phase.end_s) or 0.0 for phase in phases]
     energy_j, work_s = (_gains(outcome, s, phases) for s in (outcome.energy_j, outcome.work_s))
-    return energy_j, work_s, np.array(late)
+    return _ByPhase(energy_j, work_s, np.array(late))
 
 
 def _gains(outcome: Outcome, series: Floats, phases: Sequence[Phase]) -> Floats:

@@ -1,6 +1,5 @@
 """A PI loop for each cluster, and the search that tunes it to a board."""
 
-import bisect
 import functools
 import itertools
 from collections.abc import Iterable, Sequence
@@ -8,7 +7,8 @@ from typing import NamedTuple
 
 from fakesysfs.board import Board
 from fakesysfs.rivals.cache import cached
-from fakesysfs.rivals.tuning import Trial, try_out
+from fakesysfs.rivals.readings import nearest_step
+from fakesysfs.rivals.tuning import Bounds, Trial, try_out
 from fakesysfs.simulation import Scenario, Simulation
 
 PERIOD_S = 0.1
@@ -46,9 +46,7 @@ class PiLoop:
         caps_khz = []
         for cluster, steps in enumerate(simulation.steps_khz):
             share = self._update(cluster, max(readings_c[i] for i in self._sensors[cluster]))
-            khz = steps[0] + share * (steps[-1] - steps[0])
-            above = bisect.bisect_left(steps, khz)
-            caps_khz.append(min(steps[max(above - 1, 0) : above + 1], key=lambda f: abs(f - khz)))
+            caps_khz.append(nearest_step(steps, share))
         simulation.set_caps(caps_khz)
         return PERIOD_S
 
@@ -68,7 +66,7 @@ def tune_pi(scenarios: Sequence[Scenario], peak_c: float) -> Gains:
     def best_after(choices: Iterable[Gains]) -> Gains:
         for gains in choices:
             _fit_set_point(gains, scenarios, peak_c, trials)
-        return max(trials, key=lambda gains: trials[gains].merit(peak_c))
+        return max(trials, key=lambda gains: trials[gains].merit(Bounds(peak_c)))
 
     best = Gains(GAINS_PER_C[2], INTEGRAL_TIMES_S[1], peak_c - 1)
     if len({cluster.capacity for cluster in scenarios[0].board.clusters}) > 1:

@@ -1,20 +1,21 @@
-"""The kernel's power_allocator (IPA) with its default gains, on one zone over all clusters."""
+"""The kernel's power_allocator (IPA) with its default gains, on one zone over all its actors."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from fakesysfs.board import Board
 from fakesysfs.rivals.cache import cached
-from fakesysfs.rivals.readings import hottest_c
-from fakesysfs.rivals.tuning import best_of
+from fakesysfs.rivals.readings import LoadMeter, hottest_c, uses_accelerators
+from fakesysfs.rivals.tuning import Bounds, coordinate_search, trials_of
 from fakesysfs.simulation import Scenario, Simulation
 from fakesysfs.thermal_zone import IDLE_POLL_S, PASSIVE_POLL_S
 
 LEAST_LOAD = 0.01
 SUSTAINABLE_SHARES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85)  # of full power, tried in tuning
 SPANS_C = (5.0, 10.0, 20.0)
-LITTLE_WEIGHTS = (1.0, 2.0, 4.0, 8.0)
+LITTLE_WEIGHTS = (1.0, 2.0, 4.0, 8.0, 16.0)
+ACCELERATOR_WEIGHTS = (0.25, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0)
 TRIP_OFFSETS_C = (-6.0, -3.0, -1.0, 0.0, 0.5, 1.0, 1.5, 2.0)
 
 
@@ -23,6 +24,7 @@ class Tuning(NamedTuple):
     sustainable_w: float
     span_c: float  # it switches on this far below the trip
     little_weight: float  # the slower clusters' `contribution`; at 1 the big ones can starve them
+    accelerator_weight: float | None = None  # None: the clusters are the only actors
 
 
 class PowerAllocator:
@@ -33,21 +35,22 @@ class PowerAllocator:
         sustainable_w: float,
         span_c: float = 10.0,
         little_weight: float = 1.0,
+        accelerator_weight: float | None = None,
     ) -> None:
-        self._clusters = board.clusters
+        actors = board.clusters if accelerator_weight is None else board.clocked
         self._trip_c, self._sustainable_w, self._span_c = trip_c, sustainable_w, span_c
         self._weights = [little_weight if c.capacity < 1024 else 1.0 for c in board.clusters]
-        self._core_w = [{khz: c.dynamic_w(khz) for khz in c.steps_khz} for c in board.clusters]
-        self._most_w = _full_power_w(board)
+        self._weights += [accelerator_weight or 0.0] * (len(actors) - len(board.clusters))
+        self._core_w = [{khz: own.dynamic_w(khz) for khz in own.steps_khz} for own in actors]
+        self._most_w = _full_power_w(board)[: len(actors)]
         self._error_sum_c = 0.0
-        self._last_s, self._busy_s = 0.0, [0.0] * board.cpu_count
+        self._loads = LoadMeter()
 
     def act(self, simulation: Simulation) -> float:
-        busy_s, dt_s = simulation.busy_s(), simulation.now_s - self._last_s
-        loads = [sum(busy_s[i] - self._busy_s[i] for i in c.cpus) / dt_s for c in self._clusters]
-        self._last_s, self._busy_s = simulation.now_s, busy_s
-        temp_c = hottest_c(simulation)
-        simulation.set_caps(self.update(temp_c, loads, simulation.frequencies_khz()))
+        actors, temp_c = len(self._weights), hottest_c(simulation)
+        khz = simulation.frequencies_khz() + [own.khz for own in simulation.accelerators]
+        loads = self._loads.read(simulation)
+        simulation.set_caps(self.update(temp_c, loads[:actors], khz[:actors]))
         return PASSIVE_POLL_S if temp_c >= self._trip_c - self._span_c else IDLE_POLL_S
 
     def update(self, temp_c: float, loads: Sequence[float], khz: Sequence[int]) -> list[int]:
@@ -76,7 +79,7 @@ class PowerAllocator:
         return min(max(self._sustainable_w + proportional_w + k_i * self._error_sum_c, 0), most_w)
 
     def _share(self, budget_w: float, asked_w: Sequence[float]) -> list[float]:
-        """In proportion to requests; what a cluster cannot use goes round once more."""
+        """In proportion to requests; what an actor cannot use goes round once more."""
         fair_w = [budget_w * own_w / (sum(asked_w) or 1.0) for own_w in asked_w]
         grants_w = list(map(min, fair_w, self._most_w))
         room_w = [most_w - grant_w for most_w, grant_w in zip(self._most_w, grants_w, strict=True)]
@@ -85,23 +88,31 @@ class PowerAllocator:
 
 
 def _full_power_w(board: Board) -> list[float]:
-    return [len(c.cpus) * c.dynamic_w(c.steps_khz[-1]) for c in board.clusters]
+    cores = [len(cluster.cpus) for cluster in board.clusters] + [1] * len(board.accelerators)
+    return [n * d.dynamic_w(d.steps_khz[-1]) for n, d in zip(cores, board.clocked, strict=True)]
 
 
 @cached
 def tune_power_allocator(scenarios: Sequence[Scenario], limit_c: float, peak_c: float) -> Tuning:
     """The settings that do most work with a true peak of at most `peak_c`."""
     board = scenarios[0].board
-    full_w = sum(_full_power_w(board))
+    offloads = any(map(uses_accelerators, scenarios))
+    full_w = sum(_full_power_w(board)[: None if offloads else len(board.clusters)])
+    powers_w = [share * full_w for share in SUSTAINABLE_SHARES]
+    trial = trials_of(lambda own: PowerAllocator(board, *own), scenarios)
 
-    def best(choices: Iterable[Tuning]) -> Tuning:
-        return best_of(choices, lambda own: PowerAllocator(board, *own), scenarios, peak_c)
+    def merit(tuning: Tuning) -> tuple[float, float]:
+        return trial(tuning).merit(Bounds(peak_c))
 
-    grid = itertools.product(SUSTAINABLE_SHARES, SPANS_C)
-    found = best(
-        Tuning(limit_c, share * full_w, span_c, LITTLE_WEIGHTS[1]) for share, span_c in grid
-    )
-    if len({cluster.capacity for cluster in board.clusters}) > 1:
-        found = best(found._replace(little_weight=weight) for weight in LITTLE_WEIGHTS)
-    # Its integral only ever takes power away, so it settles under its trip.
-    return best(found._replace(trip_c=limit_c + offset_c) for offset_c in TRIP_OFFSETS_C)
+    weights = LITTLE_WEIGHTS[1], 1.0 if offloads else None
+    grid = itertools.product(powers_w, SPANS_C)
+    found = max((Tuning(limit_c, *pair, *weights) for pair in grid), key=merit)
+    unlike = len({cluster.capacity for cluster in board.clusters}) > 1
+    axes = {
+        "little_weight": LITTLE_WEIGHTS if unlike else (),
+        "accelerator_weight": ACCELERATOR_WEIGHTS if offloads else (),
+        # Its integral only ever takes power away, so it settles under its trip.
+        "trip_c": [limit_c + offset_c for offset_c in TRIP_OFFSETS_C],
+        "sustainable_w": [scale * found.sustainable_w for scale in (0.85, 0.93, 1.07, 1.15)],
+    }
+    return coordinate_search(found, axes, merit)
