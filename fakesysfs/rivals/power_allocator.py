@@ -1,6 +1,7 @@
 """The kernel's power_allocator (IPA) with its default gains, on one zone over all its actors."""
 
 import itertools
+import random
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ SPANS_C = (5.0, 10.0, 20.0)
 LITTLE_WEIGHTS = (1.0, 2.0, 4.0, 8.0, 16.0)
 ACCELERATOR_WEIGHTS = (0.25, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0)
 TRIP_OFFSETS_C = (-6.0, -3.0, -1.0, 0.0, 0.5, 1.0, 1.5, 2.0)
+RANDOM_TRIES = 70
 
 
 class Tuning(NamedTuple):
@@ -115,4 +117,16 @@ def tune_power_allocator(scenarios: Sequence[Scenario], limit_c: float, peak_c: 
         "trip_c": [limit_c + offset_c for offset_c in TRIP_OFFSETS_C],
         "sustainable_w": [scale * found.sustainable_w for scale in (0.85, 0.93, 1.07, 1.15)],
     }
-    return coordinate_search(found, axes, merit)
+    found = coordinate_search(found, axes, merit)
+    # With a GPU, the good settings lie off the axes: look far away at first, and then nearer.
+    rng = random.Random(0)
+    for left in range(RANDOM_TRIES if offloads else 0, 0, -1):
+        found = max(found, _varied(found, rng, (left / RANDOM_TRIES) ** 2 + 0.1), key=merit)
+    return found
+
+
+def _varied(tuning: Tuning, rng: random.Random, spread: float) -> Tuning:
+    sustainable_w, span_c, little, accelerator = (
+        (own or 1.0) * rng.lognormvariate(0, 0.7 * spread) for own in tuning[1:]
+    )
+    return Tuning(rng.gauss(tuning.trip_c, 2 * spread), sustainable_w, span_c, little, accelerator)

@@ -93,7 +93,7 @@ _MAKERS: dict[str, Callable[[_Case], Governor]] = {
     "fan-pid": lambda case: FanPid(tune_fan_pid(case.undisturbed, case.peak_c)),
     "fan-constant": lambda case: ConstantFan(lowest_constant_pwm(case.undisturbed, case.limit_c)),
 }
-FAN_RIVALS = ("fan-pid", "fan-constant")
+_NEED_A_FAN = ("fan-pid", "fan-constant")
 
 
 def make_rival(
@@ -103,9 +103,10 @@ def make_rival(
     board = scenario.fitted_board
     if limit_w is not None and board.input_rail is None:
         raise BoardError(f"{board.name} has no input rail for a power budget to bound.")
-    if name in FAN_RIVALS and board.fan is None:
+    if name in _NEED_A_FAN and board.fan is None:
         raise BoardError(f"{name} needs a fan, and {board.name} has none fitted.")
     return _MAKERS[name](_Case(scenario, limit_c, math.inf if limit_w is None else limit_w))
 
 
-RIVALS = {name: partial(make_rival, name) for name in _MAKERS}
+RIVALS = {name: partial(make_rival, name) for name in _MAKERS if name not in _NEED_A_FAN}
+FAN_RIVALS = {name: partial(make_rival, name) for name in _NEED_A_FAN}

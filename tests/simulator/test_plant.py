@@ -112,11 +112,14 @@ def test_the_pis_firmware_throttles_unseen_by_cpufreq():
         ("odroid-xu3", "mixed", "ondemand"),
         ("rk3588", "server", "schedutil"),
         ("pi4", "unequal", "ondemand"),
+        ("pi5", "bursts", "ondemand"),
+        ("jetson-orin-nano", "pipeline", "ondemand"),
+        ("rk3588", "all-devices", "ondemand"),
     ],
 )
 def test_compiled_and_plain_engines_agree(board, workload, cpufreq):
     pytest.importorskip("numba")
-    scenario = make_scenario(board, workload, 1, 4)._replace(cpufreq=cpufreq, start_c=79.0)
+    scenario = make_scenario(board, workload, 1, 5)._replace(cpufreq=cpufreq, start_c=79.0)
     fast, plain = (
         play(Simulation(scenario, compiled), StepWise(scenario.board, 80, "6.12"))
         for compiled in (True, False)

@@ -94,7 +94,7 @@ def test_the_phase_oracle_finds_the_lowest_cap_that_keeps_up():
     lower = play(Simulation(scenario), PhaseOracle([[caps[0] - 1] for caps in plan]))
     for (start_s, end_s, _), caps in zip(phases, plan, strict=True):
         assert outcome.late_share(start_s, end_s) <= 0.01
-        assert caps == [600_000] or lower.late_share(start_s, end_s) > 0.01
+        assert caps == (600_000,) or lower.late_share(start_s, end_s) > 0.01
 
 
 def test_tuning_is_kept_for_the_same_scenario_only(cache_home, monkeypatch):
