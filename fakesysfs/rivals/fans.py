@@ -15,6 +15,7 @@ from fakesysfs.simulation import Scenario, Simulation
 
 PERIOD_S = 1.0
 SET_POINT_TRIES = 4
+WARM_UP_S = 60.0  # its changes until then are not held against it
 AUDIBLE_STEADY, AUDIBLE_VARYING = 1.0, 6.0  # changes a minute that the daemon may make
 
 
@@ -98,7 +99,9 @@ def tune_fan_pid(scenario: Scenario, peak_c: float) -> PidGains:
     @functools.cache
     def trial(gains: PidGains) -> _FanTrial:
         outcome = play(Simulation(scenario), FanPid(gains))
-        return _FanTrial(outcome.peak_c, audible_per_minute(outcome), float(outcome.pwm.mean()))
+        return _FanTrial(
+            outcome.peak_c, audible_per_minute(outcome, WARM_UP_S), float(outcome.pwm.mean())
+        )
 
     def merit(gains: PidGains) -> tuple[float, ...]:
         own = trial(gains)

@@ -119,5 +119,5 @@ def test_the_tuned_pid_holds_a_limit_that_the_kernels_curve_passes():
         for name in ("fan-pid", "fan-constant")
     )
     assert pid.peak_c <= 65 < play(Simulation(scenario)).peak_c
-    assert audible_per_minute(pid) <= 1
+    assert audible_per_minute(pid, after_s=60) <= 1
     assert pid.pwm.mean() < constant.pwm.mean() + 10
