@@ -36,11 +36,14 @@ class Pin(NamedTuple):
     masks: tuple[frozenset[int], ...]  # every one that we gave it
 
     def gave(self, mask: frozenset[int]) -> bool:
-        """Whether a thread's mask is one of ours. The kernel may leave offline CPUs out of it."""
-        if mask in self.masks:
-            return True
-        wider = [own for own in self.masks if mask and mask < own]
-        return any(own - mask <= offline_cpus(ROOT) for own in wider)
+        """Whether a thread's mask is one of ours.
+
+        The kernel leaves offline CPUs out of it, and widens it while none of them is left.
+        """
+        if not mask or mask in self.masks:
+            return bool(mask)
+        offline = offline_cpus(ROOT)
+        return any(own - offline in (mask, frozenset()) for own in self.masks)
 
 
 def pin_from_json(fields: Any) -> Pin:

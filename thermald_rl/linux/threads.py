@@ -5,8 +5,10 @@ from collections.abc import Collection
 from itertools import islice
 from pathlib import Path
 
-from thermald_rl.linux.files import read_text
-from thermald_rl.linux.tasks import TICKS_PER_S, process_ids, read_affinity, threads_of
+import psutil
+
+from thermald_rl.linux.files import is_real
+from thermald_rl.linux.tasks import TICKS_PER_S, read_affinity, threads_of
 from thermald_rl.records import Thread
 
 MAX_THREADS = 512  # in one listing, shared evenly, so that no process can stall the loop
@@ -17,7 +19,7 @@ FORGET_NAMES_S = 10.0  # a process can change its name, or pass its id on
 class ThreadLister:
     def __init__(self, root: Path) -> None:
         self._root = root
-        self._names: dict[int, str | None] = {}
+        self._names: dict[int, bytes | None] = {}
         self._names_read_s = 0.0
         self._listed_s = 0.0
         self._ticks: dict[tuple[int, int], int] = {}  # by thread id and start
@@ -46,14 +48,25 @@ class ThreadLister:
         return tuple(threads)
 
     def _named(self, now_s: float, names: Collection[str]) -> set[int]:
-        if not names:
+        if not names or not is_real(self._root):
             return set()
-        wanted = {name.encode()[:NAME_BYTES].decode(errors="replace") for name in names}
+        wanted = {_cut(name) for name in names}
         if now_s - self._names_read_s >= FORGET_NAMES_S:
             self._names, self._names_read_s = {}, now_s
         known, self._names = self._names, {}
-        for pid in process_ids(self._root):
+        for pid in psutil.pids():
             # A match is always read again: only the process that was named may be moved.
             trusted = pid in known and known[pid] not in wanted
-            self._names[pid] = known[pid] if trusted else read_text(f"{self._root}/proc/{pid}/comm")
+            self._names[pid] = known[pid] if trusted else _name_of(pid)
         return {pid for pid, name in self._names.items() if name in wanted}
+
+
+def _cut(name: str) -> bytes:
+    return os.fsencode(name)[:NAME_BYTES]
+
+
+def _name_of(pid: int) -> bytes | None:
+    try:
+        return _cut(psutil.Process(pid).name())
+    except psutil.Error:
+        return None
