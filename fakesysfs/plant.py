@@ -111,7 +111,7 @@ class Plant:
         grids = (*self._steps, self._sites, self.allowed, self.history, self.offloaded_s)
         self._state = (*rows, *grids)
 
-    def _table(self, layout: np.dtype[np.void], size: int, **columns: Any) -> Table:
+    def _table(self, layout: "np.dtype[np.void]", size: int, **columns: Any) -> Table:
         return Table(layout, size, self._compiled, **columns)
 
     def _grid(self, values: Any) -> Grid:

@@ -11,7 +11,7 @@ Rows = Any
 Grid = Any  # numbers in two dimensions, indexed [i][j]
 
 
-def _layout(integers: str, floats: str) -> np.dtype[np.void]:
+def _layout(integers: str, floats: str) -> "np.dtype[np.void]":
     fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in floats.split()]
     return np.dtype(fields)
 
@@ -50,7 +50,7 @@ LOG = _layout("", "true_c energy_j work_s")
 class Table:
     """Rows for the engine, and columns for everyone else."""
 
-    def __init__(self, layout: np.dtype[np.void], size: int, compiled: bool, **columns: Any):
+    def __init__(self, layout: "np.dtype[np.void]", size: int, compiled: bool, **columns: Any):
         array = np.zeros(size, layout)
         for name, values in columns.items():
             array[name] = values
