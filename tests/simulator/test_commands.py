@@ -11,9 +11,11 @@ from pathlib import Path
 
 import pytest
 
+from fakesysfs.catalog import load_board
 from tests.support.waiting import PATIENCE_S, wait_for
 from thermald_rl.lab.governors import GOVERNORS
 
+TUNED = ("pi", "power-allocator", "fan-pid", "fan-constant")
 TINY = """
 version: 1
 name: tiny
@@ -52,7 +54,7 @@ def test_a_users_board_gives_the_figures_worked_out_by_hand(cli, tiny):
 
 
 def test_every_governor_runs_on_a_board_with_one_cpu_and_one_step(cli, tiny):
-    untuned = [name for name in GOVERNORS if name not in ("pi", "power-allocator")]
+    untuned = [name for name in GOVERNORS if name not in TUNED]
     governors = [word for name in untuned for word in ("--governor", name)]
     argv = "--board", tiny, "--duration", 3, "--limit", 30, "--seeds", 1, "--jobs", 1, "--place"
     rows = rows_of(cli, "compare", *argv, *governors)
@@ -106,6 +108,25 @@ def test_a_run_that_no_real_board_would_survive_says_so(cli):
     assert "critical" not in cli(*argv, "--kernel-trips")[1]
 
 
+def test_a_budget_a_gpu_and_a_fan_reach_the_scores_the_trace_and_the_report(cli, tmp_path):
+    argv = "simulate", "--board", "jetson-orin-nano", "--workload", "gpu", "--duration", 25, "--fan"
+    trace, page = tmp_path / "run.csv", tmp_path / "page.html"
+    (row,) = rows_of(cli, *argv, "--power-limit", 8, "--out", trace)
+    (stock,) = rows_of(cli, *argv, "--power-limit", 8, "--governor", "ondemand")
+    ours, theirs = ({k: s and s["mean"] for k, s in r["scores"].items()} for r in (row, stock))
+    assert ours["worst_second_w"] < 8.5 < theirs["worst_second_w"]
+    assert ours["served_share"] < 0.95 < theirs["served_share"]
+    assert ours["accelerator_work_s"] < theirs["accelerator_work_s"]
+    rows = list(csv.DictReader(trace.read_text().splitlines()))
+    gpu = load_board("jetson-orin-nano").accelerators[0]
+    assert int(rows[-1][f"freq_khz.{gpu.name}"]) < gpu.steps_khz[-1]
+    assert int(rows[-1][f"cap_khz.{gpu.name}"]) < gpu.steps_khz[-1]
+    duty = statistics.fmean(int(row["pwm.pwmfan"]) for row in rows) / 255
+    assert duty == pytest.approx(ours["fan_share"], abs=0.01)
+    assert cli("report", trace, "--out", page)[0] == 0
+    assert all(title in page.read_text(encoding="utf-8") for title in ("GPU, MHz", "Fan, %"))
+
+
 def test_the_configuration_reaches_the_controller(cli, tmp_path):
     (config := tmp_path / "c.yaml").write_text("policies: {0: {ceiling_khz: 600000}}\n")
     argv = "--board", "pi4", "--workload", "full", "--duration", 10, "--config", config
@@ -123,6 +144,10 @@ def test_the_configuration_reaches_the_controller(cli, tmp_path):
         (["simulate", "--duration", "50000"], "at most 12500 seconds"),
         (["simulate", "--model", "absent.json"], "cannot read the model"),
         (["simulate", "--board", "tiny.yaml", "--out", "tiny.yaml"], "also an input"),
+        (["simulate", "--board", "pi4", "--power-limit", "5"], "no input rail"),
+        (["simulate", "--board", "pi4", "--workload", "gpu"], "needs a GPU"),
+        (["simulate", "--governor", "fan-pid"], "Add --fan"),
+        (["compare", "--board", "pi4", "--disturb", "stopped-fan"], "needs a fan"),
         (["compare", "--seeds", "0"], "from 1 to 1000"),
         (["compare", "--full", "--seeds", "1000"], "the most is 20000"),
         (["compare", "--out", "absent/result.json"], "cannot write"),

@@ -108,6 +108,15 @@ def test_throttling_is_named_where_the_log_names_it(replay):
     assert replay(log)[0]["throttled_s"] == {"slowed": 1}
 
 
+def test_a_hot_gpu_is_capped_and_a_fan_is_no_cap(replay):
+    header = "time_s,temp_c.cpu,temp_c.gpu,freq_khz.0,util.0,freq_khz.gpu,util.gpu,pwm.case\n"
+    rows = "".join(f"{n / 10},{50 + n % 2},{90 + n % 2},1500000,0,900000,1,90\n" for n in range(80))
+    summary, out = replay(header + rows)
+    assert summary["peak_celsius"] == 91
+    assert (out[-1]["cap_khz.gpu"], out[-1]["pwm.case"]) == ("450000", "90")
+    assert "cap_khz.case" not in out[-1]
+
+
 def test_ahead_adds_its_columns(replay):
     last = replay(rows_of_a_run(), "--ahead", 5)[1][-1]
     assert float(last["ipc_ahead"]) == approx(1.6, rel=0.3)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from thermald_rl.cli.columns import table
 from thermald_rl.lab.compare.document import Comparison, Row
-from thermald_rl.lab.compare.text import COLUMNS, LEGEND, cell, conditions
+from thermald_rl.lab.compare.text import COLUMNS, cell, conditions, legend
 from thermald_rl.text import printable
 
 
@@ -13,7 +13,7 @@ def as_text(comparison: Comparison) -> str:
     lines = [conditions(comparison)]
     for title, rows in itertools.groupby(comparison.rows, lambda r: f"{r.board}, {r.workload}"):
         lines += _table(title, list(rows))
-    return "\n".join([*lines, "", *LEGEND])
+    return "\n".join([*lines, "", *legend(comparison)])
 
 
 def _table(title: str, rows: list[Row]) -> Iterator[str]:

@@ -14,7 +14,7 @@ from thermald_rl.cli.simulation_arguments import (
 )
 from thermald_rl.lab.compare.runs import Entry, summary
 from thermald_rl.lab.governors import GOVERNORS, OURS
-from thermald_rl.lab.simulate.trial import Trial, find_board, run_trial
+from thermald_rl.lab.simulate.trial import Trial, check_case, find_board, run_trial
 from thermald_rl.traces.writer import whole_output
 
 
@@ -30,6 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     conditions = read_conditions(args)
     board, load = find_board(args.board, conditions), find_load(args.workload, args)
+    check_case(board, load, args.governor, conditions)
     inputs = [args.board, args.workload, args.config, conditions.settings.power.model]
     with whole_output(args.out, inputs) if args.out else nullcontext() as trace:
         announce([load], conditions)

@@ -19,7 +19,7 @@ from thermald_rl.errors import InputError
 from thermald_rl.lab.governors import GOVERNORS, STOCK
 from thermald_rl.lab.simulate.recorded import load_of
 from thermald_rl.lab.simulate.trial import (
-    BOARDS,
+    BOARD_NAMES,
     DISTURBANCES,
     DURATION_S,
     WORKLOADS,
@@ -32,7 +32,7 @@ from thermald_rl.text import STDIN, printable
 
 DEFAULT_BOARD = "rk3588"
 CHOICES = (
-    f"Boards: {', '.join(BOARDS)}, random-SEED, or a board file. "
+    f"Boards: {BOARD_NAMES}, or a board file. "
     f"Workloads: {', '.join(WORKLOADS)}, or any recording that replay reads. "
     f"Governors: {', '.join(GOVERNORS)}."
 )
@@ -54,6 +54,8 @@ def add_conditions(parser: argparse.ArgumentParser) -> None:
     parser.epilog = CHOICES
     add = parser.add_argument
     add_limit_argument(parser)
+    add("--power-limit", type=between(0.5, 2000, "watts"), metavar="WATTS", help="a power budget")
+    add("--fan", action=argparse.BooleanOptionalAction, help="fit the board's fan, or take it off")
     add(
         "--duration",
         type=between(1, 100_000, "seconds"),
@@ -77,6 +79,8 @@ def read_conditions(args: argparse.Namespace) -> Conditions:
     if model := args.model or settings.power.model:
         load_forecaster(model)  # refuse a bad one before anything runs
         settings = settings._replace(power=settings.power._replace(model=model))
+    if args.power_limit:
+        settings = settings._replace(power_limit_w=args.power_limit)
     return Conditions(
         limit_c=args.limit or settings.limit_c or DEFAULT_LIMIT_C,
         duration_s=args.duration,
@@ -85,6 +89,7 @@ def read_conditions(args: argparse.Namespace) -> Conditions:
         cpufreq=args.cpufreq,
         settings=settings,
         place=args.place,
+        fan=args.fan,
     )
 
 

@@ -1,7 +1,7 @@
 """One call that runs any governor on a simulated board: the kernel's, a rival, or our own."""
 
 from fakesysfs.outcome import Governor, play
-from fakesysfs.rivals.registry import RIVALS
+from fakesysfs.rivals.registry import FAN_RIVALS, RIVALS, make_rival
 from fakesysfs.simulation import Scenario, Simulation
 from thermald_rl.control.assembly import Assembly
 from thermald_rl.control.controller import Controller
@@ -29,7 +29,7 @@ def _published(machine: Machine, settings: Settings) -> Controller:
 
 
 CONTROLLERS: dict[str, ControllerFactory] = {"published": _published, OURS: _shipped}
-GOVERNORS = (*STOCK, *RIVALS, *CONTROLLERS)
+GOVERNORS = (*STOCK, *RIVALS, *FAN_RIVALS, *CONTROLLERS)
 
 
 def take_charge(
@@ -51,7 +51,7 @@ def take_charge(
     if governor in STOCK:
         simulation.set_governor(governor)
         return None
-    return RIVALS[governor](simulation.scenario, limit_c)
+    return make_rival(governor, simulation.scenario, limit_c, settings.power_limit_w)
 
 
 def run(

@@ -27,8 +27,7 @@ class Row(NamedTuple):
     board: str
     workload: str
     governor: str
-    # mean_c, peak_c, cycling_stress, relative_lifetime, energy_j, work_s, late_share and
-    # latency_p99_s. The last two are None where the workload has no frames, or no requests.
+    # The keys are those of text.COLUMNS. None: the case has no frames, no fan, and so on.
     scores: dict[str, Spread | None]
     series: Series | None = None
     notes: tuple[str, ...] = ()

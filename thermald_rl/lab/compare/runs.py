@@ -10,16 +10,24 @@ from statistics import fmean, stdev
 from typing import NamedTuple
 
 from fakesysfs.board import Board
-from fakesysfs.workloads import PACED
+from fakesysfs.rivals.registry import FAN_RIVALS
+from fakesysfs.workloads import GPU_WORKLOADS, PACED
 from thermald_rl.errors import Failure
 from thermald_rl.lab.children import end_with_parent
 from thermald_rl.lab.compare.document import Comparison, Row, Spread
 from thermald_rl.lab.governors import GOVERNORS, OURS
-from thermald_rl.lab.simulate.trial import Conditions, Findings, Load, Trial, run_trial
+from thermald_rl.lab.simulate.trial import (
+    Conditions,
+    Findings,
+    Load,
+    Trial,
+    check_case,
+    has_fan,
+    run_trial,
+)
 
 FULL_WORKLOADS = (*PACED, "build", "server")
-_FOR_FRAMES = ("frame-rule", "phase-oracle")
-_FOR_FULL_LOAD = ("limit-oracle",)
+_FOR_FRAMES = ("frame-rule", "frame-rule-tuned", "phase-oracle")
 
 
 class Entry(NamedTuple):
@@ -32,10 +40,15 @@ class Entry(NamedTuple):
     conditions: Conditions
 
 
-def usual_governors(load: Load) -> list[str]:
-    """All but those that have nothing to do on such a load."""
-    idle = _FOR_FULL_LOAD if isinstance(load, str) and load in PACED else _FOR_FRAMES
-    return [name for name in GOVERNORS if name not in idle]
+def usual_governors(board: Board, load: Load, conditions: Conditions) -> list[str]:
+    """All but those that have nothing to do in such a case."""
+    paced = _name(load) in PACED
+    left_out = {"limit-oracle"} if paced else {*_FOR_FRAMES}
+    if paced or not has_fan(board, conditions):
+        left_out.update(FAN_RIVALS)
+    if not (conditions.settings.power_limit_w or _name(load) in GPU_WORKLOADS):
+        left_out.add("fixed-mode")
+    return [name for name in GOVERNORS if name not in left_out]
 
 
 def entries(
@@ -45,7 +58,8 @@ def entries(
     settings = conditions.settings
     untrained = settings._replace(power=settings.power._replace(model=None))
     for board, load in itertools.product(boards, loads):
-        for name in governors or usual_governors(load):
+        for name in governors or usual_governors(board, load, conditions):
+            check_case(board, load, name, conditions)
             yield Entry(board, load, name, name, conditions._replace(settings=untrained))
             if name == OURS and settings.power.model:
                 yield Entry(board, load, name, f"{name}+lstm", conditions)

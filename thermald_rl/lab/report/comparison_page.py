@@ -1,7 +1,7 @@
 """The page of what `compare --out` or `simulate --json` wrote."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from statistics import fmean
 
@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from thermald_rl.documents import decode, parse
 from thermald_rl.errors import InputError
 from thermald_rl.lab.compare.document import FORMAT, VERSION, Comparison, Header, Row, Spread
-from thermald_rl.lab.compare.text import COLUMNS, LEGEND, cell, conditions
+from thermald_rl.lab.compare.text import COLUMNS, cell, conditions, legend
 from thermald_rl.lab.replay.findings import Finding
 from thermald_rl.lab.report.envelope import MAX_POINTS
 from thermald_rl.lab.report.page import escaped, note, page
@@ -23,6 +23,12 @@ MAX_PLOTTED_CASES = 6
 MAX_PLOTTED_GOVERNORS = 13
 OURS = "thermald-rl"
 _LARGEST = 1e15
+_ALSO_SAID: dict[str, tuple[Callable[[list[float]], float], str]] = {
+    "late_share": (fmean, "{:.1%} of frames late"),
+    "served_share": (fmean, "{:.0%} of all devices' demand served"),
+    "worst_second_w": (max, "{:.2f} W in the worst second"),
+    "fan_share": (fmean, "the fan at {:.0%}"),
+}
 
 
 def comparison_page(path: str, pieces: Iterator[str]) -> str:
@@ -30,7 +36,7 @@ def comparison_page(path: str, pieces: Iterator[str]) -> str:
     cases: dict[tuple[str, str], list[Row]] = defaultdict(list)
     for row in comparison.rows:
         cases[row.board, row.workload].append(row)
-    sections = [note(" ".join([*LEGEND, "Plots show the first seed."]))]
+    sections = [note(" ".join([*legend(comparison), "Plots show the first seed."]))]
     for index, ((board, workload), rows) in enumerate(cases.items()):
         sections += [f"<h2>{escaped(board)}, {escaped(workload)}</h2>", *_table(rows, comparison)]
         if index < MAX_PLOTTED_CASES and (drawn := [row for row in rows if row.series]):
@@ -97,8 +103,9 @@ def _findings(cases: Sequence[list[Row]], comparison: Comparison) -> Iterator[Fi
         )
         text += f"; {fmean(works):.0%} of the most work, "
         text += f"for {fmean(energies):.0%} of the most energy"
-        if late := [_mean(row, "late_share") for row in own if row.scores.get("late_share")]:
-            text += f"; {fmean(late):.1%} of frames late"
+        for key, (summary, form) in _ALSO_SAID.items():
+            if values := [_mean(row, key) for row in own if row.scores.get(key)]:
+                text += "; " + form.format(summary(values))
         part = f" Ran in only {len(own)} of {len(cases)} cases." * (len(own) < len(cases))
         yield Finding(governor, f"{text}.{part}")
 

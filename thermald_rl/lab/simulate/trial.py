@@ -7,10 +7,11 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from fakesysfs import scenarios, workloads
-from fakesysfs.board import Board, BoardError, shipped_boards
-from fakesysfs.catalog import load_board
+from fakesysfs import measures, scenarios, workloads
+from fakesysfs.board import FULL_PWM, Board, BoardError, shipped_boards
+from fakesysfs.catalog import board_names, load_board
 from fakesysfs.outcome import Governor, Outcome, play
+from fakesysfs.rivals.registry import FAN_RIVALS
 from fakesysfs.simulation import Scenario, Simulation
 from thermald_rl.control.controller import Controller
 from thermald_rl.control.limits import DEFAULT_LIMIT_C, limits_c
@@ -24,8 +25,8 @@ from thermald_rl.lab.simulate.recorded import RecordedLoad
 from thermald_rl.lab.simulate.recorder import Recorder
 from thermald_rl.settings import Settings
 
-BOARDS = tuple(shipped_boards())
-WORKLOADS, DURATION_S = workloads.WORKLOADS, workloads.DURATION_S
+BOARDS, BOARD_NAMES = tuple(shipped_boards()), board_names()
+WORKLOADS, DURATION_S = (*workloads.WORKLOADS, *workloads.GPU_WORKLOADS), workloads.DURATION_S
 DISTURBANCES = scenarios.DISTURBANCES
 MAX_CPU_SECONDS = 100_000  # the duration times the board's CPUs: every job is held in memory
 SERIES_POINTS = 120
@@ -43,6 +44,7 @@ class Conditions(NamedTuple):
     cpufreq: str = "ondemand"  # beneath the caps
     settings: Settings = DEFAULTS
     place: bool = False  # the applications that report frames opt in to placement
+    fan: bool | None = None  # whether the board's fan is fitted; None: unless it is optional
 
 
 class Trial(NamedTuple):
@@ -70,6 +72,11 @@ def find_board(name: str, conditions: Conditions) -> Board:
     except BoardError as error:
         raise InputError(str(error)) from None
     limits_c(machine_of(board), conditions.settings._replace(limit_c=conditions.limit_c))
+    if conditions.settings.power_limit_w and not board.input_rail:
+        raise InputError(
+            f"{board.name} has no input rail for a power budget to bound.\n"
+            "Choose a board such as jetson-orin-nano."
+        )
     if conditions.duration_s * board.cpu_count > MAX_CPU_SECONDS:
         raise InputError(
             f"--duration is too long for the {board.cpu_count} CPUs of {board.name}. "
@@ -78,12 +85,34 @@ def find_board(name: str, conditions: Conditions) -> Board:
     return board
 
 
+def has_fan(board: Board, conditions: Conditions) -> bool:
+    if board.fan is None:
+        return False
+    return not board.fan.optional if conditions.fan is None else conditions.fan
+
+
+def check_case(board: Board, load: Load, governor: str, conditions: Conditions) -> None:
+    """Raises InputError where the board lacks a device that the case needs."""
+    if isinstance(load, str) and load in workloads.GPU_WORKLOADS and not board.accelerators:
+        raise InputError(
+            f"the workload {load} needs a GPU, and {board.name} has none.\n"
+            "Choose a board such as jetson-orin-nano or random-gpu-1."
+        )
+    needs_fan = governor in FAN_RIVALS or "stopped-fan" in conditions.disturbances
+    if needs_fan and not has_fan(board, conditions):
+        what = governor if governor in FAN_RIVALS else "stopped-fan"
+        mend = "Add --fan." if board.fan else "Choose a board such as pi5 or random-fan-1."
+        raise InputError(f"{what} needs a fan, and {board.name} has none fitted.\n{mend}")
+
+
 def scenario_of(trial: Trial) -> Scenario:
     board, load, _, seed, conditions = trial
     duration_s = conditions.duration_s
     workload = load if isinstance(load, str) else load.workload(board, duration_s)
     scenario = scenarios.make_scenario(board, workload, seed, duration_s, conditions.disturbances)
-    return scenario._replace(cpufreq=conditions.cpufreq, kernel_trips=conditions.kernel_trips)
+    return scenario._replace(
+        cpufreq=conditions.cpufreq, fans=conditions.fan, kernel_trips=conditions.kernel_trips
+    )
 
 
 def run_trial(
@@ -108,7 +137,8 @@ def run_trial(
 
     outcome = play(simulation, governor, observe if recorder or progress else None)
     notes = list(_notes(scenario.board, outcome, governor))
-    return Findings(_figures(score(outcome)), _series(outcome), notes)
+    figures = _figures(score(outcome)) | _board_figures(scenario, outcome, settings)
+    return Findings(figures, _series(outcome), notes)
 
 
 def _figures(scores: Scores) -> dict[str, float | None]:
@@ -126,6 +156,20 @@ def _figures(scores: Scores) -> dict[str, float | None]:
     }
 
 
+def _board_figures(
+    scenario: Scenario, outcome: Outcome, settings: Settings
+) -> dict[str, float | None]:
+    offloaded_s, fan = float(outcome.offloaded_s[-1].sum()), scenario.fitted_board.fan
+    demand = measures.unthrottled(scenario) if offloaded_s else None
+    return {
+        "accelerator_work_s": offloaded_s or None,
+        "served_share": demand and measures.served_score(outcome, demand),
+        "worst_second_w": settings.power_limit_w and (measures.worst_second_w(outcome) or None),
+        "fan_share": fan and float(outcome.pwm.mean()) / FULL_PWM,
+        "fan_changes_per_minute": fan and measures.audible_per_minute(outcome),
+    }
+
+
 def _series(outcome: Outcome) -> Series:
     spans = np.array_split(np.arange(len(outcome.time_s)), min(SERIES_POINTS, len(outcome.time_s)))
     ends = [span[-1] for span in spans]
@@ -136,7 +180,12 @@ def _series(outcome: Outcome) -> Series:
 
 
 def _notes(board: Board, outcome: Outcome, governor: Governor | None) -> Iterator[str]:
-    trips = (trip for sensor in board.sensors if sensor.cpus for trip in sensor.trips)
+    trips = (
+        trip
+        for sensor in board.sensors
+        if sensor.cpus or sensor.accelerator
+        for trip in sensor.trips
+    )
     critical_c = min((trip.temp_c for trip in trips if trip.kind == "critical"), default=np.inf)
     if outcome.peak_c >= critical_c:
         yield f"passes the critical trip ({critical_c:g} °C), where a real board shuts down"

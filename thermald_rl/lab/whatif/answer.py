@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermald_rl.lab.governors import GOVERNORS as SIMULATED
-from thermald_rl.lab.governors import OURS, STOCK, take_charge
+from thermald_rl.lab.governors import CONTROLLERS, OURS, STOCK, take_charge
 from thermald_rl.lab.whatif.columns import Declined
 from thermald_rl.lab.whatif.demand import DemandSimulation, Rerun, rerun, work_rates
 from thermald_rl.lab.whatif.fit import Mask
 from thermald_rl.lab.whatif.model import TAILS, Model
 from thermald_rl.lab.whatif.recording import Recording
 
-# The oracles read a workload's future, and the frame rule its frames. A recording has neither.
-GOVERNORS = tuple(name for name in SIMULATED if "oracle" not in name and "frame" not in name)
+# The other rivals need a workload's future, its frames or a fan. A recording gives none of those.
+RIVALS = ("step-wise-classic", "step-wise-6.12", "power-allocator", "thermald", "pi")
+GOVERNORS = (*STOCK, *RIVALS, *CONTROLLERS)
 LOADED = 0.3  # of the most that one CPU does in the recording
 OVER_C = 1.0  # past the limit by this much counts as over it
 MIN_MARGIN_C = 1.0

@@ -6,14 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, TextIO
 
-from fakesysfs.board import Board
+from fakesysfs.board import FULL_PWM, Board
 from fakesysfs.live import LiveBoard
-from fakesysfs.outcome import outcome_of
 from fakesysfs.simulation import Simulation
 from thermald_rl.lab.demo.child import ChildDaemon, Fetch
-from thermald_rl.lab.demo.story import Figures, demo_scenario, figures
+from thermald_rl.lab.demo.scenario import Figures, demo_scenario, figures
 from thermald_rl.lab.simulate.recorder import Recorder
-from thermald_rl.records import policy_name
 from thermald_rl.traces.writer import strongest
 
 ROW_S = 0.1
@@ -26,22 +24,23 @@ class Moment(NamedTuple):
     stock_c: float
     cap_khz: int  # of the fastest cluster
     reason: str | None
+    fan_share: float | None
 
 
-class Showing(NamedTuple):
+class Result(NamedTuple):
     stock: Figures
     ours: Figures
-    restored: bool  # the daemon left every cap as it found it
+    restored: bool  # the daemon gave back every device
 
 
-def show(
+def run_demo(
     board: Board,
     limit_c: float,
     duration_s: float,
     fetch: Fetch,
     progress: Callable[[Moment], None],
     trace: TextIO | None = None,
-) -> Showing:
+) -> Result:
     scenario = demo_scenario(board, limit_c, duration_s)
     stock = Simulation(scenario, compiled=False)
     with tempfile.TemporaryDirectory(prefix="thermald-rl-demo-") as folder:
@@ -54,10 +53,15 @@ def show(
             _follow(live, stock, daemon, recorder, progress)
             daemon.stop()
             left_khz = map(min, live.requests_khz(), found_khz)  # a higher request is no cap
-            restored = list(left_khz) == found_khz
-    return Showing(
-        figures(outcome_of(stock), limit_c), figures(outcome_of(ours), limit_c), restored
-    )
+            restored = list(left_khz) == found_khz and _others_given_back(live)
+    return Result(figures(stock, limit_c), figures(ours, limit_c), restored)
+
+
+def _others_given_back(live: LiveBoard) -> bool:
+    time.sleep(ROW_S)  # for the board to take the daemon's last writes
+    with live.paused() as board:
+        uncapped = all(own.cap_khz == own.steps_khz[-1] for own in board.accelerators)
+        return uncapped and (board.fan is None or board.fan.pwm >= board.fan.kernel_pwm)
 
 
 def _follow(
@@ -74,12 +78,17 @@ def _follow(
         time.sleep(ROW_S)
         if stock.now_s >= asked_s + STATUS_S:
             asked_s, status = stock.now_s, daemon.status()
-            reasons = {policy_name(p["cpus"][0]): p["cap_reason"] for p in status["policies"]}
+            reasons = {
+                d["name"]: d["cap_reason"] for d in status["policies"] + status["accelerators"]
+            }
         with live.paused() as ours:
             now_s, temp_c, cap_khz = ours.now_s, ours.true_c, ours.caps_khz()[fastest]
+            fan_share = ours.fan and ours.fan.pwm / FULL_PWM
             if recorder and now_s > stock.now_s:
                 recorder.reason, recorder.change = reasons, status["changes"] > changes
                 changes = status["changes"]
                 recorder.write()
         stock.advance(now_s)
-        progress(Moment(now_s, temp_c, stock.true_c, cap_khz, strongest(reasons.values())))
+        progress(
+            Moment(now_s, temp_c, stock.true_c, cap_khz, strongest(reasons.values()), fan_share)
+        )
