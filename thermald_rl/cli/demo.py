@@ -109,7 +109,7 @@ def _as_text(result: Result, board: str, out: str | None) -> Iterator[str]:
     if result.restored:
         yield "The daemon has stopped, and given back every device."
     else:
-        yield "The daemon has stopped, and LEFT A SETTING BEHIND. That is a fault: please report it."
+        yield "The daemon has stopped, and LEFT A SETTING BEHIND. Please report this fault."
     if out:
         yield f"See the run: thermald-rl report {shlex.quote(printable(out))}"
     yield "Next: 'thermald-rl probe' shows what it would use on this machine."

@@ -49,6 +49,9 @@ def infer_machine(table: Table) -> Machine:
     sensors, rails = keys.get("temp_c", []), keys.get("power_w", [])
     working = [c.key for c in table.columns if c.kind == "temp_c" and c.remark != NO_READING]
     controlling, followed = _controlling(working) or _controlling(sensors), _followed(rails)
+    # As in the daemon, an accelerator's sensor controls once there is a clock to cap.
+    clocked = {(d.name,) for d in machine.accelerators if d.name in keys.get("freq_khz", ())}
+    controlling |= {name for name in working if _devices_of(name, machine) in clocked}
     inputs = [name for name in rails if _INPUT_RAIL.fullmatch(name.lower())][:1]
     return machine._replace(
         sensors=tuple(_sensor(name, name in controlling, machine) for name in sensors),

@@ -1,5 +1,6 @@
 """Runs every trial of a comparison, on several cores, and sums up each row."""
 
+import copyreg
 import itertools
 import multiprocessing
 import signal
@@ -7,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from statistics import fmean, stdev
+from types import MappingProxyType
 from typing import NamedTuple
 
 from fakesysfs.board import Board
@@ -28,6 +30,9 @@ from thermald_rl.lab.simulate.trial import (
 
 FULL_WORKLOADS = (*PACED, "build", "server")
 _FOR_FRAMES = ("frame-rule", "frame-rule-tuned", "phase-oracle")
+
+# Settings go to the workers, and pickle refuses their read-only defaults.
+copyreg.pickle(MappingProxyType, lambda mapping: (dict, (dict(mapping),)))
 
 
 class Entry(NamedTuple):

@@ -83,7 +83,7 @@ def _follow(
             }
         with live.paused() as ours:
             now_s, temp_c, cap_khz = ours.now_s, ours.true_c, ours.caps_khz()[fastest]
-            fan_share = ours.fan and ours.fan.pwm / FULL_PWM
+            fan_share = ours.fan.pwm / FULL_PWM if ours.fan else None
             if recorder and now_s > stock.now_s:
                 recorder.reason, recorder.change = reasons, status["changes"] > changes
                 changes = status["changes"]

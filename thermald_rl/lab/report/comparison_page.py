@@ -20,7 +20,7 @@ from thermald_rl.text import printable
 MAX_CHARS = 32 << 20
 MAX_ROWS = 5000
 MAX_PLOTTED_CASES = 6
-MAX_PLOTTED_GOVERNORS = 13
+MAX_PLOTTED_GOVERNORS = 16
 OURS = "thermald-rl"
 _LARGEST = 1e15
 _ALSO_SAID: dict[str, tuple[Callable[[list[float]], float], str]] = {
