@@ -1,18 +1,18 @@
 """The choice of sensors, tried on the thermal zones of every ARM device tree in a Linux source.
 
     apt-get install linux-source-6.1 device-tree-compiler cpp
-    python -m tools.bench.device_trees /usr/src/linux-source-6.1.tar.xz CACHE_DIR
+    python -m tools.bench device_trees
 
 Each board's zones, trips and cooling maps become a sysfs tree, on which discovery runs. A board
 "starts" if some sensor controls. Whether it has a cpufreq driver is not checked, and sensors that
 only a driver registers are left out, as no device tree shows them.
 """
 
-import argparse
+import os
+import shutil
 import struct
 import subprocess
 import tempfile
-from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +20,10 @@ from thermald_rl.linux.cooling import THERMAL_DIR
 from thermald_rl.linux.inventory import Inventory
 from thermald_rl.records import Sensor
 from thermald_rl.settings import Settings
+from tools.tables import Skipped, header, row
 
+SOURCE = Path("/usr/src/linux-source-6.1.tar.xz")
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "thermald-rl-device-trees")
 ARCHITECTURES = ("arm", "arm64")
 BEGIN_NODE, END_NODE, PROPERTY, END = 1, 2, 3, 9  # the tokens of a flattened device tree
 ZONE_NAME_LENGTH = 19
@@ -140,24 +143,15 @@ def choose(blob: Path) -> tuple[Sensor, ...]:
         return Inventory(Path(root), Settings()).machine().sensors
 
 
-def print_table(source: Path, cache: Path) -> None:
-    blobs = compile_all(source, cache)
-    refused: Counter[str] = Counter()
-    print("| Architecture | Device trees | With a thermal zone | Start unconfigured |")
-    print("|---|---|---|---|")
+def unconfigured() -> None:
+    if not (SOURCE.exists() and shutil.which("dtc") and shutil.which("cpp")):
+        raise Skipped("it needs the packages linux-source-6.1, device-tree-compiler and cpp")
+    blobs = compile_all(SOURCE, CACHE)
+    header("Architecture", "Device trees", "With a thermal zone", "Start unconfigured")
     for arch in ARCHITECTURES:
         boards = [choose(blob) for blob in sorted((blobs / arch).iterdir())]
         zoned = [sensors for sensors in boards if sensors]
-        lacking = [sensors for sensors in zoned if not any(s.controls for s in sensors)]
-        refused.update(", ".join(sensor.name for sensor in sensors) for sensors in lacking)
-        print(f"| {arch} | {len(boards)} | {len(zoned)} | {len(zoned) - len(lacking)} |")
-    print("\n| Boards that need `sensors` set | Their zones |\n|---|---|")
-    for zones, count in refused.most_common():
-        print(f"| {count} | {zones} |")
+        row(arch, len(boards), len(zoned), sum(any(s.controls for s in own) for own in zoned))
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("source", type=Path, help="the kernel's tar archive")
-    parser.add_argument("cache", type=Path, help="a folder for the compiled trees")
-    print_table(**vars(parser.parse_args()))
+SLOW_TABLES = (unconfigured,)
