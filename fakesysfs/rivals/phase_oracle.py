@@ -45,16 +45,34 @@ class PhaseOracle:
 
 @cached
 def plan_phases(scenario: Scenario) -> Plan:
+    """Phases are planned as if each stood alone, so the whole plan is then tried.
+
+    It fails where a low cap drove a thread to a slower cluster, and the thread stayed there. A plan
+    that never lets a slower cluster overtake a faster one avoids that.
+    """
+    top_khz = [device.steps_khz[-1] for device in scenario.board.clocked]
+    stock = _by_phase(scenario, [top_khz] * len(scenario.workload.phases))
+    costs: dict[Plan, tuple[int, float]] = {}
+    for ordered in (False, True):
+        plan = _plan(scenario, stock, ordered)
+        result = _by_phase(scenario, plan)
+        failed = int(np.isinf(result.cost_j(stock)).sum())
+        costs[plan] = failed, result.energy_j.sum()
+        if not failed:
+            break
+    return min(costs, key=lambda plan: costs[plan])
+
+
+def _plan(scenario: Scenario, stock: _ByPhase, ordered: bool) -> Plan:
     """Plans the clusters under each of the accelerators' steps, and keeps each phase's best."""
     board, phases = scenario.board, scenario.workload.phases
     top_khz = [cluster.steps_khz[-1] for cluster in board.clusters]
     modes = accelerator_modes(board)[::-1]
     plan = [[*top_khz, *modes[0]] for _ in phases]
-    stock = _by_phase(scenario, plan)
     least_j = stock.energy_j.copy()
     for mode in modes if uses_accelerators(scenario) else modes[:1]:
         own_plan = [[*top_khz, *mode] for _ in phases]
-        energy_j = _lower_clusters(scenario, own_plan, stock)
+        energy_j = _lower_clusters(scenario, own_plan, stock, ordered)
         if np.isinf(energy_j).all():
             break
         for phase in np.flatnonzero(energy_j < least_j):
@@ -62,7 +80,25 @@ def plan_phases(scenario: Scenario) -> Plan:
     return tuple(map(tuple, plan))
 
 
-def _lower_clusters(scenario: Scenario, plan: list[list[int]], stock: _ByPhase) -> Floats:
+def _in_order(board: Board, caps_khz: list[int]) -> list[int]:
+    """With each cluster held under the speed of every bigger one, as far as its steps allow."""
+    clusters = board.clusters
+    speeds = [
+        c.capacity * khz / c.steps_khz[-1] for c, khz in zip(clusters, caps_khz, strict=False)
+    ]
+    held_khz = list(caps_khz)
+    for index, cluster in enumerate(clusters):
+        bigger = (s for c, s in zip(clusters, speeds, strict=True) if c.capacity > cluster.capacity)
+        speed = min(bigger, default=cluster.capacity)
+        held_khz[index] = min(
+            caps_khz[index], round(speed / cluster.capacity * cluster.steps_khz[-1])
+        )
+    return held_khz
+
+
+def _lower_clusters(
+    scenario: Scenario, plan: list[list[int]], stock: _ByPhase, ordered: bool
+) -> Floats:
     """Lowers them in `plan` while that pays: like ones together, fastest first, then each alone.
 
     Gives each phase's energy, which is infinite where it cannot keep up.
@@ -75,6 +111,8 @@ def _lower_clusters(scenario: Scenario, plan: list[list[int]], stock: _ByPhase) 
             tried = [
                 [min(f, khz) if i in group else f for i, f in enumerate(caps)] for caps in plan
             ]
+            if ordered:
+                tried = [_in_order(scenario.board, caps) for caps in tried]
             energy_j = _by_phase(scenario, tried).cost_j(stock)
             if np.isinf(energy_j).all():
                 break
@@ -91,7 +129,7 @@ def _groups(board: Board) -> list[list[int]]:
     return groups + [[index] for group in groups if len(group) > 1 for index in group]
 
 
-def _by_phase(scenario: Scenario, plan: list[list[int]]) -> _ByPhase:
+def _by_phase(scenario: Scenario, plan: Sequence[Sequence[int]]) -> _ByPhase:
     """One run tries a candidate in every phase."""
     outcome, phases = play(Simulation(scenario), PhaseOracle(plan)), scenario.workload.phases
     late = [outcome.late_share(phase.start_s, phase.end_s) or 0.0 for phase in phases]

@@ -177,3 +177,8 @@ def test_frames_on_a_gpu_need_a_wider_margin_and_the_oracle_saves_about_as_much(
     assert rule.late_share() > 0.1
     assert tuned.late_share() <= 0.02 and oracle.late_share() <= 0.01
     assert stock_j - oracle.energy_j[-1] > 0.9 * (stock_j - tuned.energy_j[-1]) > 0
+
+
+def test_the_phase_oracle_strands_no_thread_on_a_little_core():
+    scenario = make_scenario("odroid-xu3", "pipeline", 1, 90)
+    assert rival("phase-oracle", scenario, 75).late_share() <= 0.01
