@@ -3,6 +3,7 @@
 import json
 import signal
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -143,6 +144,7 @@ def test_systemd_hears_of_readiness_life_and_the_stop(tmp_path):
 def test_the_log_speaks_on_change_alone(tmp_path):
     with Daemon(tmp_path, "--limit", 35) as daemon:
         wait_for(lambda: daemon.metric("loop_duration_seconds_count") > 15)
+        assert not daemon.state_dir.exists()  # nor is the disk written at each step
         daemon.stop()
     lines = [line[9:] for line in daemon.log().splitlines()]
     assert len(lines) == len(set(lines)) < 10
@@ -157,6 +159,7 @@ def test_the_daemon_loads_no_heavy_library_and_status_and_restore_no_numpy(tmp_p
     with Daemon(tmp_path, "--limit", 35, env=listing) as daemon:
         wait_for(daemon.board.capped)
         daemon.scrape()
+        assert "/_ssl." not in Path(f"/proc/{daemon.process.pid}/maps").read_text()
         status = run("status", "--run-dir", daemon.run_dir, "--json", env=ENVIRONMENT | listing)
         daemon.stop(signal.SIGKILL)
     places = ("--root", daemon.board.root, "--run-dir", daemon.run_dir)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from thermald_rl import config
+from thermald_rl.daemon.monitor.without_tls import import_prometheus_client
 from thermald_rl.daemon.options import Options
 from thermald_rl.daemon.paths import default_run_dir, default_state_dir
 from thermald_rl.daemon.wakeups import Wakeups
@@ -42,6 +43,7 @@ def run(args: argparse.Namespace) -> int:
                 f"cannot give up CAP_SYS_ADMIN and CAP_PERFMON: {error.strerror}.\n"
                 "Allow the capset and prctl system calls, or start without these capabilities."
             ) from None
+        import_prometheus_client()
         from thermald_rl.daemon.service import serve
 
         return 0 if serve(options, wakeups, counters) else 1

@@ -2,10 +2,10 @@
 
 import math
 import signal
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from queue import Empty, SimpleQueue
+from contextlib import contextmanager, suppress
 
 from thermald_rl.linux.timeout import expect_pause
 
@@ -27,22 +27,21 @@ class Wakeups:
         self.aborted = False  # the stop came from systemd's watchdog
         self.reload = False
         self._stopped_s = math.inf
-        self._queue: SimpleQueue[None] = SimpleQueue()  # its `put` is safe in a signal handler
+        # A bare lock is the cheapest thing to wait on, and safe to release in a signal handler.
+        self._bell = threading.Lock()
+        self._bell.acquire()
 
     def wake(self) -> None:
-        if self._queue.empty():
-            self._queue.put(None)
+        with suppress(RuntimeError):  # it is released already
+            self._bell.release()
 
     def wait(self, seconds: float) -> bool:
         """True if it was woken sooner."""
         seconds = max(seconds, 0.0)
         expect_pause(seconds)
-        try:
-            self._queue.get(timeout=seconds)
-        except Empty:
-            return False
-        expect_pause(0.0)
-        return True
+        if woken := self._bell.acquire(True, seconds):
+            expect_pause(0.0)
+        return woken
 
     def stop_is_overdue(self) -> bool:
         return time.monotonic() - self._stopped_s > STUCK_S

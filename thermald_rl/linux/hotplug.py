@@ -12,6 +12,7 @@ from thermald_rl.linux.hwmon import HWMON_DIR
 from thermald_rl.linux.rapl import POWERCAP_DIR
 
 CHECK_EVERY_S = 2.0  # that ranges and names are as they were
+NAMES_EVERY_SAMPLES = 15  # while all sensors read, so that an idle board is seldom asked
 LIST_EVERY_S = 10.0  # the folders of devices; at every check while something is missing
 SEARCH_EVERY_S = 20.0  # through all of them, while something is missing
 DEVICE_DIRS = (THERMAL_DIR, HWMON_DIR, POWERCAP_DIR, f"{CPU_DIR}/cpufreq", "sys/class/devfreq")
@@ -23,7 +24,7 @@ class Hotplug:
         self._online_file = Attribute(root / CPU_DIR / "online")
         self._online_text = self._read_online()
         self._checked_s = self._listed_s = self._searched_s = -math.inf
-        self._missing = 0
+        self._missing = self._samples = 0
         self._ungoverned = False
         self.expect((), (), incomplete=False)
 
@@ -47,6 +48,7 @@ class Hotplug:
 
     def search_is_due(self, now_s: float, missing: int) -> bool:
         """Call for each sample. `missing` sensors gave nothing at the last."""
+        self._samples += 1
         just_lost, self._missing = missing > self._missing, missing
         checking = just_lost or now_s - self._checked_s >= CHECK_EVERY_S
         online_text = self._read_online() or self._online_text
@@ -59,8 +61,12 @@ class Hotplug:
         return due
 
     def _has_changed(self, now_s: float) -> bool:
-        in_place = self._check_tags()
-        if in_place != self._in_place or any(files.outdated() for files in self._devices):
+        if any(files.outdated() for files in self._devices):
+            return True
+        if not (self._missing or self._incomplete or self._samples >= NAMES_EVERY_SAMPLES):
+            return False
+        in_place, self._samples = self._check_tags(), 0
+        if in_place != self._in_place:
             return True
         if (self._incomplete or not all(in_place)) and now_s - self._searched_s >= SEARCH_EVERY_S:
             return True

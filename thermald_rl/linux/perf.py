@@ -123,6 +123,7 @@ class Counters:
         self._events = events
         self._groups: dict[int, _Group] = {}
         self._errors: dict[int, OSError] = {}  # by online CPU that is not counted
+        self._unsupported: set[int] = set()  # asking again would give only "not permitted"
         self._worked = False
         self.problem: str | None = None
         self.follow(cpus)
@@ -135,11 +136,13 @@ class Counters:
     def follow(self, online: Iterable[int]) -> None:
         """Count on these CPUs. What is open stays so: the right to open may have been given up."""
         before, self._groups, self._errors = self._groups, {}, {}
-        for cpu in online:
+        for cpu in sorted(set(online) - self._unsupported):
             try:
                 self._groups[cpu] = before.get(cpu) or _Group(self._events, cpu)
             except OSError as error:
                 self._errors[cpu] = error.with_traceback(None)
+                if error.errno in (errno.ENOENT, errno.EOPNOTSUPP):
+                    self._unsupported.add(cpu)
         refused = [cpu for cpu, error in self._errors.items() if isinstance(error, PermissionError)]
         if self._worked and refused:  # the other CPUs' sum would mislead the models
             self.problem = f"CPUs {format_cpus(refused)} have been offline; a restart mends it"
