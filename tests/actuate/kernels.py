@@ -73,6 +73,7 @@ class PwmFan:
         self._targets = {}
         self._file = Watched(self.chip / "pwm1")
         self.duty = self._state = self.writes = 0
+        self.steps_down = False  # as it falls, a trip that is not crossed asks for its lowest state
 
     def _zone(self, tree, index, maps):
         name = f"soc{index}-thermal"
@@ -89,7 +90,8 @@ class PwmFan:
 
     @property
     def wanted(self):
-        return self.duties[max(self._targets.values(), default=0)]
+        """By the trips that are crossed."""
+        return self.duties[max((self._targets[key] for key in self._crossed), default=0)]
 
     def heat(self, celsius, zone=0):
         self.celsius[zone] = celsius
@@ -123,7 +125,10 @@ class PwmFan:
         elif celsius < trip_c - hysteresis:
             self._crossed.discard(key)
         if key not in self._crossed:
-            self._targets.pop(key, None)
+            if self.steps_down and celsius < self._last_c[zone] and self._state > lower:
+                self._targets[key] = lower
+            elif not self.steps_down or celsius < self._last_c[zone]:
+                self._targets.pop(key, None)
         elif celsius > self._last_c[zone]:
             self._targets[key] = min(max(self._state + 1, lower), upper)
 

@@ -150,6 +150,22 @@ def test_without_its_levels_restore_gives_full_speed(tree, run_dir, pi5, restore
     assert restore()[0] == 0 and pi5.take_write() == 255
 
 
+@pytest.mark.parametrize("killed", [False, True])
+@pytest.mark.parametrize(("hidden", "duty"), [("trips", 255), ("cooling", 250), ("both", 125)])
+def test_a_named_fan_with_no_visible_binding_errs_towards_air(
+    tree, run_dir, pi5, restore, hidden, duty, killed
+):
+    zone = put(pi5.zones[0], temp=80000)
+    for path in [*zone.glob("cdev*"), *zone.glob("trip*" if hidden != "cooling" else "none")]:
+        path.unlink()
+    if hidden != "trips":
+        shutil.rmtree(pi5.cooling)
+    daemon = Daemon(tree.root, run_dir, **named("pwmfan"))
+    daemon.step({"pwmfan": 255}, times=2)
+    assert restore()[0] == 0 if killed else daemon.actuator.restore()
+    assert pi5.take_write() == duty
+
+
 def test_a_renumbered_chip_is_followed_and_its_successor_is_not_written(
     tree, run_dir, pi5, restore
 ):
@@ -219,6 +235,7 @@ def test_no_history_leaves_less_air_than_the_kernel_or_we_want(
     tree, run_dir, restore, board, zones, maps, seed
 ):
     rng, fan = random.Random(seed), PwmFan(tree, *board, zones, maps)
+    fan.steps_down = seed >= 2
     daemon, asked = Daemon(tree.root, run_dir, fan), 0
     for _ in range(120):
         zone = rng.randrange(zones)
@@ -232,8 +249,9 @@ def test_no_history_leaves_less_air_than_the_kernel_or_we_want(
         assert daemon.actuator.foreign_writes == {"pwmfan": 0}
     assert restore()[0] == 0 if seed % 2 else daemon.actuator.restore()
     assert fan.take_write() >= fan.wanted
-    fan.celsius = [30] * zones
-    fan.tick()
+    for celsius in range(39, 29, -1):
+        fan.celsius = [celsius] * zones
+        fan.tick()
     assert fan.duty == 0
 
 

@@ -73,16 +73,16 @@ def test_a_clamp_that_ends_on_a_plain_tree_is_lifted(board, run_dir):
     assert number(board.big / "scaling_max_freq") == BIG_KHZ[-1]
 
 
-@pytest.mark.parametrize(("util", "told"), [(1.0, 1), (0.05, 0)])
-def test_a_busy_cpu_far_above_its_cap_is_reported_once(board, run_dir, caplog, util, told):
+@pytest.mark.parametrize(("util", "told"), [(1.0, True), (0.05, False)])
+def test_a_busy_cpu_far_above_its_cap_is_reported(board, run_dir, util, told):
     daemon, asked = Daemon(board.root, run_dir), {"cpu4": 600000}
     for _ in range(2):
         ignored = {"level": {"cpu4": 1800000}, "util": {0: 1.0, 4: 0.0, 5: util}}
         assert not daemon.step(asked, times=12, **ignored).overridden
+        daemon.step(asked)  # without readings
         sample = daemon.step(asked, times=12, **ignored)
         assert sample.overridden == ({"cpu4": "ineffective"} if told else {})
         assert not daemon.step(asked, level={"cpu4": 610000}, util={5: 1.0}).overridden
-    assert caplog.text.count("has no effect") == told
 
 
 @pytest.mark.parametrize("seed", range(24))

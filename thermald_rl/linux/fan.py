@@ -24,7 +24,7 @@ COOLING_TYPES = {PWM_FAN: "pwm-fan", GPIO_FAN: "gpio-fan", EMC2305: "emc2305.*"}
 USUAL_STEPS = {GPIO_FAN: 1, EMC2305: 10}  # of the chips that round a duty to a cooling state
 FULL_SPEED, MANUAL = 0, 1  # in pwm1_enable; higher is automatic. pwm-fan gives them other meanings
 MANAGERS = ("nvfancontrol", "fan2go", "fancontrol")
-KERNEL = "kernel"
+KERNEL, ROCKCHIP = "kernel", "Rockchip's table"
 KERNEL_LAG_S = 2.0  # by which the kernel may notice a trip before we do
 
 
@@ -45,8 +45,13 @@ class FanFiles(DeviceFiles):
         if self.steps:
             duties = [step * FULL_PWM // self.steps for step in range(self.steps + 1)]
         self.duties = duties if len(duties) > 1 else []  # by cooling state, where they are known
-        self.trips = find_trips(root, cooling, self.duties, node)
-        self.driven_by = KERNEL if self.trips else _other_driver(chip, node)
+        self.trips = (
+            find_trips(root, cooling, self.duties, node) if chip.kind in COOLING_TYPES else []
+        )
+        self.kernel_driven = bool(cooling and self.trips)
+        self.driven_by = KERNEL if self.kernel_driven else _other_driver(chip, node)
+        # The kernel can set it, and nothing shows by what rule.
+        self.curve_hidden = not self.trips and bool(cooling or self.driven_by == ROCKCHIP)
         self._duty = Attribute(chip.folder / "pwm1", chip.tag)
         # gpio-fan's speed is an entry of its table, and says nothing of the fan.
         measures = chip.kind != GPIO_FAN and (chip.folder / "fan1_input").exists()
@@ -82,7 +87,7 @@ class FanFiles(DeviceFiles):
         write_int(self.path / name, value)
 
     def hand_back(self, duty: int, mode: int | None) -> str:
-        if self.chip.kind == EMC2305 and self.trips:
+        if self.chip.kind == EMC2305 and self.kernel_driven:
             duty = 0  # its pwm1 is a floor under the kernel's state
         try:
             if self.mode() in (None, MANUAL):
@@ -118,12 +123,14 @@ class OriginalFan(NamedTuple):
             if is_real(root):
                 return f"nothing of the fan {self.name}, whose driver has gone"
             raise FileNotFoundError(errno.ENOENT, "its pwm1 is missing")
-        files, duty = FanFiles(root, chip), self.pwm
-        if self.kernel_driven:
-            curve = Curve(files.trips)
-            _, duty = curve.update(EMPTY, None)
-            if curve.blind or (duty and not files.duties):
-                duty = FULL_PWM
+        files = FanFiles(root, chip)
+        curve = Curve(files.trips)
+        _, duty = curve.update(EMPTY, None)
+        blind = curve.blind and (self.kernel_driven or files.trips)
+        if blind or files.curve_hidden or (duty and not files.duties):
+            duty = FULL_PWM
+        elif not self.kernel_driven:
+            duty = max(duty, self.pwm)
         return files.hand_back(duty, None if chip.kind == PWM_FAN else self.mode)
 
 
@@ -138,6 +145,7 @@ class FanControl(Control):
         self._theirs_s = -math.inf
         self._least = self._most = 0
         self._now_s = 0.0
+        self._air_wanted = False
         super().__init__(files)
 
     def attach(self, files: FanFiles) -> None:
@@ -149,7 +157,7 @@ class FanControl(Control):
     @property
     def floor(self) -> int:
         """The duty that the fan would have without us."""
-        return max(self._theirs, self._least if self._files.trips else self._found)
+        return max(self._theirs, self._least, 0 if self._files.kernel_driven else self._found)
 
     def read(self, now_s: float, temp_c: Mapping[str, float] = EMPTY) -> int | None:
         self._now_s = now_s
@@ -176,10 +184,11 @@ class FanControl(Control):
 
     def original(self) -> OriginalFan:
         files = self._files
-        name, kernel_driven = files.device.name, bool(files.trips)
-        return OriginalFan(name, files.bus_path, self._found, self._mode, kernel_driven)
+        name = files.device.name
+        return OriginalFan(name, files.bus_path, self._found, self._mode, files.kernel_driven)
 
     def target(self, level: int | None) -> int | None:
+        self._air_wanted = False
         if level is None or self._mode == FULL_SPEED:
             return None
         if self._files.steps:
@@ -187,6 +196,7 @@ class FanControl(Control):
             level = next((duty for duty in allowed if duty >= level), allowed[-1])
         if level <= (self._theirs if self._ours is None else self.floor):
             return None
+        self._air_wanted = True
         return max(level, self.floor)
 
     def write(self, level: int) -> None:
@@ -197,7 +207,9 @@ class FanControl(Control):
         self._shown = level
 
     def give_back(self, original: Original) -> str:
-        if self._shown is None or self.read(self._now_s) is None:
+        # Under a hidden curve, the kernel's last write will not do while we want more air.
+        unsure = self._files.curve_hidden and self._air_wanted and self._ours is not None
+        if unsure or self._shown is None or self.read(self._now_s) is None:
             done = original.give_back(self.root)
         else:
             blind = self._curve.blind and self._files.trips
@@ -212,7 +224,7 @@ class FanControl(Control):
     def is_foreign(self, value: int, written: int, now_s: float) -> bool:
         files = self._files
         kernels = not files.duties or any(self.shows(value, duty) for duty in files.duties)
-        return not (kernels and files.trips)
+        return not (kernels and (files.trips or files.curve_hidden))
 
 
 def find_fans(root: Path, settings: Settings) -> list[FanFiles]:
@@ -264,7 +276,7 @@ def _steps(chip: Chip, cooling: list[CoolingDevice]) -> int | None:
 
 def _other_driver(chip: Chip, node: Path) -> str | None:
     if (node / "rockchip,temp-trips").exists():
-        return "Rockchip's table"
+        return ROCKCHIP
     if chip.kind != PWM_FAN and (read_int(chip.folder / "pwm1_enable") or 0) > MANUAL:
         return "firmware"
     return None

@@ -69,7 +69,7 @@ def find_trips(
 ) -> list[FanTrip]:
     """The trips bound to these cooling devices. `duties` are by state, or empty if unknown."""
     paths = {device.path.resolve() for device in cooling}
-    zones = find_zones(root) if cooling else []
+    zones = find_zones(root)
     bound = {zone: _bound_trips(zone.path.parent, paths) for zone in zones}
     if not any(bound.values()):  # where a zone shows no bindings, its active trips are a fan's
         bound = {zone: _active_trips(zone.path.parent) for zone in zones if not zone.bindings}

@@ -29,13 +29,13 @@ class DeviceWriter:
         self._name = files.device.name
         self._journal = journal
         self._state = 0
-        self._offline = self._told_ineffective = self._ever_read = False
+        self._offline = self._ever_read = False
         self._shown: int | None = None
         self._written: int | None = None
         self._accepted: int | None = None  # a value that the file may go on showing for that write
         self._lagging: dict[int, float] = {}  # what it may still show, and until when
         self._look_s = self._release_s = self._foreign_until_s = -math.inf
-        self._above_since_s = math.inf
+        self._above_s: tuple[float, float] | None = None  # from and to when it ignored the cap
         left = journal.devices.get(self._name)
         self._changed = left is not None  # the file may hold a value of ours
         if left:
@@ -163,25 +163,13 @@ class DeviceWriter:
 
     def _is_ineffective(self, sample: Sample) -> bool:
         """An idle clock's reading is stale, so only a busy one counts."""
-        device, cap = self._files.device, self._written
-        level = sample.level.get(self._name, 0)
-        if cap is None or device.active or level <= FAR_ABOVE * cap:
-            self._above_since_s = math.inf
+        device, cap, level = self._files.device, self._written, sample.level.get(self._name)
+        if cap is None or device.active or (level and level <= FAR_ABOVE * cap):
+            self._above_s = None
             return False
-        loads = [sample.util.get(cpu, 0.0) for cpu in device.cpus]
-        if max(loads, default=sample.load.get(self._name, 0.0)) < BUSY:
-            self._above_since_s = math.inf
-        else:
-            self._above_since_s = min(self._above_since_s, sample.time_s)
-        if sample.time_s - self._above_since_s < INEFFECTIVE_S:
-            return False
-        if not self._told_ineffective:
-            self._told_ineffective = True
-            log.warning(
-                "the cap on %s has no effect: it runs at %d MHz under a cap of %d MHz, "
-                "so the limit may not hold",
-                self._name,
-                level // 1000,
-                cap // 1000,
-            )
-        return True
+        loads = [sample.util[cpu] for cpu in device.cpus if cpu in sample.util]
+        load = max(loads, default=sample.load.get(self._name))
+        if level and load is not None:  # a sample that lacks either changes nothing
+            since_s = self._above_s[0] if self._above_s else sample.time_s
+            self._above_s = (since_s, sample.time_s) if load >= BUSY else None
+        return self._above_s is not None and self._above_s[1] - self._above_s[0] >= INEFFECTIVE_S
