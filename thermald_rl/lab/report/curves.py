@@ -9,7 +9,7 @@ from thermald_rl.lab.replay.findings import CAUSES
 from thermald_rl.lab.replay.steps import Step
 from thermald_rl.lab.replay.tally import Tally
 from thermald_rl.lab.report.envelope import Band, Envelope
-from thermald_rl.records import FULL_PWM, Machine
+from thermald_rl.records import FULL_PWM, Device, Machine
 
 MAX_SENSORS = 6
 MAX_POLICIES, MAX_ACCELERATORS, MAX_FANS = 3, 2, 2
@@ -76,6 +76,9 @@ class Curves:
 
     def has(self, name: Hashable) -> bool:
         return bool(np.isfinite(self.band(name).mean).any())
+
+    def busy(self, accelerator: Device) -> bool:
+        return bool((self.band(("load", accelerator.name)).high > 0).any())
 
 
 def _percent(value: float | None, full: float) -> float | None:

@@ -45,15 +45,22 @@ class Plots:
         if any(curves.has(("temp", sensor.name)) for sensor in curves.sensors):
             panels.append(Panel(2.1, self._temperature))
         for device in curves.clocked:
-            if curves.has(("freq", device.name)) or curves.has(("cap", device.name)):
+            if self._is_worth_drawing(device):
                 panels.append(Panel(1.15, partial(self._frequency, device)))
         if any(curves.has(("duty", fan.name)) for fan in curves.fans):
             panels.append(Panel(0.9, self._fans))
         if curves.has("power") or curves.has("input"):
             panels.append(Panel(1.3, self._power))
-        if curves.has("load") or any(curves.has(("load", d.name)) for d in curves.accelerators):
+        if curves.has("load") or any(map(curves.busy, curves.accelerators)):
             panels.append(Panel(0.9, self._load))
         return [*panels, Panel(0.22 * (len(causes) + 1) + 0.1, partial(self._events, causes))]
+
+    def _is_worth_drawing(self, device: Device) -> bool:
+        """An accelerator that idles throughout would only lengthen the page."""
+        names = [name for kind in ("freq", "cap") if self._curves.has(name := (kind, device.name))]
+        if device.cpus or self._curves.busy(device):
+            return bool(names)
+        return not all(map(self._is_flat, names))
 
     def _line(self, axes: Axes, name: Hashable, label: str, colour: str, **style: Any) -> None:
         if not self._curves.has(name):
@@ -78,7 +85,7 @@ class Plots:
     def _temperature(self, axes: Axes) -> None:
         sensors = self._curves.sensors
         controlling = [sensor.name for sensor in sensors if sensor.controls]
-        label = printable(controlling[0], 24) if len(controlling) == 1 else "hottest that controls"
+        label = printable(controlling[0], 24) if len(controlling) == 1 else "hottest controlling"
         self._line(axes, "hottest", label, RED, linewidth=1.4, zorder=3)
         self._line(axes, "limit", "limit", "black", linestyle="--", zorder=4)
         for sensor, colour in zip(sensors, _COLOURS, strict=False):
@@ -107,7 +114,7 @@ class Plots:
 
     def _power(self, axes: Axes) -> None:
         self._line(axes, "input", "board's input", GREY)
-        self._line(axes, "power", "measured", GREEN, linewidth=2)
+        self._line(axes, "power", "followed rails", GREEN, linewidth=2)
         self._line(axes, "forecast", "forecast", "black", linewidth=0.6)
         axes.set_ylabel("Power, W")
         _from_zero(axes)
@@ -115,7 +122,8 @@ class Plots:
     def _load(self, axes: Axes) -> None:
         self._line(axes, "load", "mean of the CPUs", GREY)
         for device, colour in zip(self._curves.accelerators, _COLOURS, strict=False):
-            self._line(axes, ("load", device.name), printable(device.name, 24), colour)
+            if self._curves.busy(device):
+                self._line(axes, ("load", device.name), printable(device.name, 24), colour)
         axes.set(ylabel="Load, %", ylim=(0, 105))
 
     def _events(self, causes: list[str], axes: Axes) -> None:
