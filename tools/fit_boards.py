@@ -105,7 +105,7 @@ def fit_xu3() -> tuple[Board, str]:
 def fit_pi() -> tuple[Board, str]:
     shipped = load_board("pi4")
     cluster = shipped.clusters[0]._replace(dynamic_uw_per_mhz_v2=PI_UW_PER_MHZ_V2)
-    skeleton = shipped._replace(clusters=(cluster,), ambient_c=ROOM_C)
+    prior = shipped._replace(clusters=(cluster,), ambient_c=ROOM_C)
     machine, samples, _ = recordings.load(PI_FIT)
     recording = read_recording(machine, samples)
     # stressberry loads all cores alike, and its file shows them as one.
@@ -113,8 +113,8 @@ def fit_pi() -> tuple[Board, str]:
         busy=np.tile(recording.busy[:, :1], len(cluster.cpus)),
         groups=(recording.groups[0]._replace(cpus=cluster.cpus),),
     )
-    rmse_c = held_out_errors(recording, skeleton).rmse_c
-    return fit_board(recording, skeleton).board, f"from {PI_FIT}. Held out: {rmse_c:.1f} °C."
+    rmse_c = held_out_errors(recording, prior).rmse_c
+    return fit_board(recording, prior).board, f"from {PI_FIT}. Held out: {rmse_c:.1f} °C."
 
 
 def constants(board: Board) -> Iterator[tuple[str, float]]:

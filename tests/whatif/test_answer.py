@@ -10,9 +10,9 @@ from thermald_rl.lab.whatif.answer import what_if
 from thermald_rl.lab.whatif.demand import DemandSimulation, rerun
 from thermald_rl.lab.whatif.fit import held_out_errors
 from thermald_rl.lab.whatif.model import build_model
+from thermald_rl.lab.whatif.prior import prior_board
 from thermald_rl.lab.whatif.recording import read_recording
 from thermald_rl.lab.whatif.response import respond
-from thermald_rl.lab.whatif.skeleton import skeleton
 
 RIVAL = "step-wise-classic"
 
@@ -46,7 +46,7 @@ def test_the_fit_follows_rows_that_it_did_not_see(model):
 def test_held_out_rows_do_not_reach_the_fit(model):
     recording = model.recording
     spoilt = recording._replace(temp_c=recording.temp_c + 10 * (np.arange(319) >= 293))
-    errors = held_out_errors(spoilt, skeleton(spoilt, True))
+    errors = held_out_errors(spoilt, prior_board(spoilt, True))
     assert errors.rmse_c == pytest.approx(5, abs=0.5)  # 10 °C in a quarter of the unseen rows
 
 

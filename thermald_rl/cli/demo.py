@@ -11,8 +11,7 @@ from contextlib import contextmanager, nullcontext
 from thermald_rl.cli.columns import table
 from thermald_rl.cli.progress import progress
 from thermald_rl.cli.simulation_arguments import DEFAULT_BOARD
-from thermald_rl.cli.trace_arguments import add_limit_argument, between
-from thermald_rl.control.limits import DEFAULT_LIMIT_C
+from thermald_rl.cli.trace_arguments import between
 from thermald_rl.daemon.monitor.status_client import fetch
 from thermald_rl.lab.demo.run import Moment, Result, run_demo
 from thermald_rl.lab.demo.scenario import OVER_C
@@ -21,6 +20,7 @@ from thermald_rl.text import printable
 from thermald_rl.traces.writer import whole_output
 
 DURATION_S = 30.0
+LIMIT_C = 60.0  # lower than the kernel's fan curve holds the default board
 _ROWS = {
     "video_mean_c": ("video: mean temperature", "{:.1f} °C"),
     "video_power_w": ("video: power", "{:.2f} W"),
@@ -38,7 +38,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     boards = f"{BOARD_NAMES} or a file (default {DEFAULT_BOARD})"
     add("--board", default=DEFAULT_BOARD, metavar="B", help=boards)
-    add_limit_argument(parser)
+    limit = between(20, 125, "°C")
+    add("--limit", type=limit, default=LIMIT_C, metavar="°C", help=f"default {LIMIT_C:g}")
     add(
         "--duration",
         type=between(2, 3600, "seconds"),
@@ -51,7 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    limit_c, duration_s = args.limit or DEFAULT_LIMIT_C, args.duration
+    limit_c, duration_s = args.limit, args.duration
     board = find_board(args.board, Conditions(limit_c, duration_s))
     with (
         _unwind_on_signals(),

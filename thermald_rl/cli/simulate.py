@@ -35,10 +35,10 @@ def run(args: argparse.Namespace) -> int:
     with whole_output(args.out, inputs) if args.out else nullcontext() as trace:
         announce([load], conditions)
         with progress("simulating") as tell:
-            findings = run_trial(
+            outcome = run_trial(
                 Trial(board, load, args.governor, args.seed, conditions), trace, tell
             )
     entry = Entry(board, load, args.governor, args.governor, conditions)
-    result = summary([entry], [args.seed], [[findings]])
+    result = summary([entry], [args.seed], [[outcome]])
     print(result.as_json() if args.json else as_text(result))
     return 0

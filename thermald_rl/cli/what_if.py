@@ -99,8 +99,8 @@ def _as_text(
     yield from table(
         ("", "under load", "its mean", "peak", f"over {args.limit + OVER_C:g} °C"),
         [
-            (name, *map(str.format, forms, course))
-            for name, course in (("recorded", recorded), ("simulated", simulated))
+            (name, *map(str.format, forms, summary))
+            for name, summary in (("recorded", recorded), ("simulated", simulated))
         ],
     )
     yield (

@@ -20,7 +20,7 @@ from thermald_rl.records import Machine, Sample
 from thermald_rl.settings import Settings
 
 QUEUED = 40  # samples; older ones are dropped, which bounds the work that one question causes
-MOST_MISSING = STEPS  # samples without a reading, after which no sensor backs the estimate
+MOST_MISSING = STEPS  # samples without a reading, after which no watts are given
 MOST_IPC = 100.0  # past it the two counts are not of one interval
 NO_SENSOR = "the trained model is not in use: it needs a power sensor, and none is followed"
 
@@ -101,8 +101,8 @@ class PowerForecast:
 
     def _step(self, row: _Row) -> None:
         sample, dt_s = row.sample, row.dt_s
-        watts, backed = read_watts(self._rails, sample.power_w), self._missing < MOST_MISSING
-        if dt_s <= 0 or not backed:
+        watts, measured = read_watts(self._rails, sample.power_w), self._missing < MOST_MISSING
+        if dt_s <= 0 or not measured:
             self._estimation.restart()
             self._forecasting.restart()
         if self._inputs.admit(sample.counts):
@@ -110,7 +110,7 @@ class PowerForecast:
         inputs = None  # where the counts cover an interval of unknown length
         if dt_s > 0:
             inputs = self._inputs.update(sample.counts, dt_s, row.square, row.relative)
-        fallback_w = self._forecasting.forecast_w if backed else None
+        fallback_w = self._forecasting.forecast_w if measured else None
         self._estimate_w = self._estimation.update(watts, inputs, fallback_w)
         if watts is not None:
             unbroken_s = 0.0 if self._missing else dt_s

@@ -20,9 +20,9 @@ from thermald_rl.lab.compare.document import Comparison, Row, Spread
 from thermald_rl.lab.governors import GOVERNORS, OURS
 from thermald_rl.lab.simulate.trial import (
     Conditions,
-    Findings,
     Load,
     Trial,
+    TrialResult,
     check_case,
     has_fan,
     run_trial,
@@ -78,16 +78,16 @@ def compare(
     ]
     # Neighbours then differ in governor or board, so two workers seldom tune the same rival.
     order = sorted(range(len(trials)), key=lambda i: (i % len(seeds), _name(trials[i].load)))
-    found: dict[int, Findings] = {}
-    for index, findings in _run_all({index: trials[index] for index in order}, jobs):
-        found[index] = findings
+    found: dict[int, TrialResult] = {}
+    for index, outcome in _run_all({index: trials[index] for index in order}, jobs):
+        found[index] = outcome
         progress(len(found) / len(trials))
     runs = (found[index] for index in range(len(trials)))
     return summary(rows, seeds, [list(itertools.islice(runs, len(seeds))) for _ in rows])
 
 
 def summary(
-    rows: Sequence[Entry], seeds: Sequence[int], runs: Sequence[Sequence[Findings]]
+    rows: Sequence[Entry], seeds: Sequence[int], runs: Sequence[Sequence[TrialResult]]
 ) -> Comparison:
     """`runs` is by row and seed."""
     conditions = rows[0].conditions
@@ -106,7 +106,7 @@ def _name(load: Load) -> str:
     return load if isinstance(load, str) else load.name
 
 
-def _row(entry: Entry, runs: Sequence[Findings]) -> Row:
+def _row(entry: Entry, runs: Sequence[TrialResult]) -> Row:
     scores = {key: _spread([run.scores[key] for run in runs]) for key in runs[0].scores}
     notes = tuple(dict.fromkeys(note for run in runs for note in run.notes))
     return Row(entry.board.name, _name(entry.load), entry.label, scores, runs[0].series, notes)
@@ -117,7 +117,7 @@ def _spread(values: Sequence[float | None]) -> Spread | None:
     return Spread(fmean(known), stdev(known) if len(known) > 1 else None) if known else None
 
 
-def _run_all(trials: dict[int, Trial], jobs: int) -> Iterator[tuple[int, Findings]]:
+def _run_all(trials: dict[int, Trial], jobs: int) -> Iterator[tuple[int, TrialResult]]:
     if min(jobs, len(trials)) == 1:
         yield from ((index, run_trial(trial)) for index, trial in trials.items())
         return

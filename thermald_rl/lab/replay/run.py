@@ -16,7 +16,7 @@ from thermald_rl.traces.recording import Recording
 from thermald_rl.traces.writer import strongest
 
 NEW_TOP = 1.02  # a measured clock wanders less than this about its step
-RECALLED_SAMPLES = 600  # longer than the forecasters' and the detector's windows
+WARM_UP_SAMPLES = 600  # longer than the forecasters' and the detector's windows
 _Decided = tuple[Sample, bool, Mapping[str, int], Reason | None]  # the first fields of a Step
 
 
@@ -84,9 +84,9 @@ class Replay:
         self._earlier_faults: Counter[str] = Counter()
         self.controller = self._controller(machine := recording.machine)
         self._ranges = None if recording.steps_known else Ranges(machine)
-        self._recent: deque[Sample] = deque(maxlen=RECALLED_SAMPLES if self._ranges else 0)
+        self._recent: deque[Sample] = deque(maxlen=WARM_UP_SAMPLES if self._ranges else 0)
         # Rows that may be stepped again. Each new row earns one, which keeps the time linear.
-        self._credit = 8 * RECALLED_SAMPLES // max(len(machine.passive), 1)
+        self._credit = 8 * WARM_UP_SAMPLES // max(len(machine.passive), 1)
 
     def __iter__(self) -> Iterator[Step]:
         """Reading, deciding, forecasting and writing take turns by batches, which keeps each in
@@ -124,9 +124,9 @@ class Replay:
     def _restart(self, machine: Machine) -> None:
         self._earlier_faults = self.faults()
         self.controller = self._controller(machine)
-        recalled = min(len(self._recent), self._credit)
-        self._credit -= recalled
-        for batch in _batches(islice(self._recent, len(self._recent) - recalled, None), QUEUED):
+        count = min(len(self._recent), self._credit)
+        self._credit -= count
+        for batch in _batches(islice(self._recent, len(self._recent) - count, None), QUEUED):
             for sample in batch:
                 self.controller.step(sample)
             self.controller.queued_power_reports()  # the forecasts learn only when asked

@@ -55,7 +55,7 @@ class Trial(NamedTuple):
     conditions: Conditions
 
 
-class Findings(NamedTuple):
+class TrialResult(NamedTuple):
     scores: dict[str, float | None]
     series: Series
     notes: list[str]
@@ -117,7 +117,7 @@ def scenario_of(trial: Trial) -> Scenario:
 
 def run_trial(
     trial: Trial, trace: TextIO | None = None, progress: Callable[[float], None] | None = None
-) -> Findings:
+) -> TrialResult:
     """`progress` is told the share that is done."""
     scenario, conditions = scenario_of(trial), trial.conditions
     settings = conditions.settings
@@ -138,7 +138,7 @@ def run_trial(
     outcome = play(simulation, governor, observe if recorder or progress else None)
     notes = list(_notes(scenario.board, outcome, governor))
     figures = _figures(score(outcome)) | _board_figures(scenario, outcome, settings)
-    return Findings(figures, _series(outcome), notes)
+    return TrialResult(figures, _series(outcome), notes)
 
 
 def _figures(scores: Scores) -> dict[str, float | None]:

@@ -21,7 +21,7 @@ MIN_MARGIN_C = 1.0
 FIRMWARE_C = 80.0  # from here a Raspberry Pi throttles unseen
 
 
-class Course(NamedTuple):
+class Summary(NamedTuple):
     """The rows under load, as recorded or as simulated. The peak and `over_s` cover all rows."""
 
     loaded_s: float
@@ -31,8 +31,8 @@ class Course(NamedTuple):
 
 
 class Answer(NamedTuple):
-    recorded: Course
-    simulated: Course
+    recorded: Summary
+    simulated: Summary
     speed_lost: float  # as a share of the recorded speed; negative is a gain
     speed_lost_range: tuple[float, float]
     margin_c: float  # the fit's possible error, by which the range's ends move the limit
@@ -59,8 +59,8 @@ def what_if(
     as_recorded = Rerun(
         np.full(len(loaded), recording.period_s), recording.temp_c, float(recording.temp_c.max())
     )
-    recorded = _course(as_recorded, loaded, limit_c)
-    courses = []
+    recorded = _summary(as_recorded, loaded, limit_c)
+    summaries = []
     # A board that runs cooler than its fit is the fit under a higher limit.
     cases = {
         "likely": (0.0, _shows_slack(recording)),
@@ -73,9 +73,9 @@ def what_if(
         simulation = DemandSimulation(model.fit, recording, slack, cpufreq)
         in_charge = None if cpufreq else take_charge(simulation, governor, limit_c + shift_c)
         outcome = rerun(simulation, in_charge)
-        courses.append(_course(outcome, loaded, limit_c))
-    lost = [1 - recorded.loaded_s / course.loaded_s for course in courses]
-    return Answer(recorded, courses[0], lost[0], (min(lost), max(lost)), margin_c)
+        summaries.append(_summary(outcome, loaded, limit_c))
+    lost = [1 - recorded.loaded_s / summary.loaded_s for summary in summaries]
+    return Answer(recorded, summaries[0], lost[0], (min(lost), max(lost)), margin_c)
 
 
 def loaded_rows(model: Model) -> Mask:
@@ -89,9 +89,9 @@ def _shows_slack(recording: Recording) -> bool:
     return len(recording.busy.T) > 1
 
 
-def _course(outcome: Rerun, loaded: Mask, limit_c: float) -> Course:
+def _summary(outcome: Rerun, loaded: Mask, limit_c: float) -> Summary:
     row_s, row_c, peak_c = outcome
-    return Course(
+    return Summary(
         float(row_s[loaded].sum()),
         float(np.average(row_c[loaded], weights=row_s[loaded])),
         peak_c,

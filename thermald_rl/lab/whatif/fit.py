@@ -44,18 +44,18 @@ class Errors(NamedTuple):
 class _Constants:
     """Maps a vector to a board. Each entry counts spreads from a typical value, its prior."""
 
-    def __init__(self, skeleton: Board, recording: Recording, seen: Mask) -> None:
-        self._skeleton = skeleton
+    def __init__(self, prior: Board, recording: Recording, seen: Mask) -> None:
+        self._prior = prior
         # Clusters of about one capacity are taken to be of one kind.
-        self._kind_of = [round(cluster.capacity / KIND_CAPACITY) for cluster in skeleton.clusters]
+        self._kind_of = [round(cluster.capacity / KIND_CAPACITY) for cluster in prior.clusters]
         self._kinds = sorted(set(self._kind_of))
-        busy_w = [len(c.cpus) * c.dynamic_w(c.steps_khz[-1]) for c in skeleton.clusters]
+        busy_w = [len(c.cpus) * c.dynamic_w(c.steps_khz[-1]) for c in prior.clusters]
         self._full_w = sum(busy_w)
-        self._core_w = max(c.dynamic_w(c.steps_khz[-1]) for c in skeleton.clusters)
+        self._core_w = max(c.dynamic_w(c.steps_khz[-1]) for c in prior.clusters)
         self._metered = recording.power_w is not None
-        self._unit = _likely_unit(skeleton, recording, seen)
+        self._unit = _likely_unit(prior, recording, seen)
         self._first_c = float(recording.temp_c[0])
-        self._ambient_c = min(skeleton.ambient_c, float(recording.temp_c[seen].min()) - 5)
+        self._ambient_c = min(prior.ambient_c, float(recording.temp_c[seen].min()) - 5)
         self.size = 11 + len(self._kinds)
 
     def fit_of(self, vector: Array) -> Fit:
@@ -76,9 +76,9 @@ class _Constants:
                 leakage_w=leakage * c.dynamic_w(c.steps_khz[-1]) * gains[kind],
                 core=core,
             )
-            for c, kind in zip(self._skeleton.clusters, self._kind_of, strict=True)
+            for c, kind in zip(self._prior.clusters, self._kind_of, strict=True)
         )
-        board = self._skeleton._replace(
+        board = self._prior._replace(
             clusters=clusters,
             package=Node(near(10 / full_w), near(4.0)),
             sink=Node(near(25 / full_w), near(100.0)),
@@ -88,19 +88,19 @@ class _Constants:
         return Fit(board, self._first_c + START_SPREAD_C * next(entries))
 
 
-def _likely_unit(skeleton: Board, recording: Recording, seen: Mask) -> float:
-    """The swing of the recorded watts over the skeleton's. A laptop's is ten times a Pi's."""
+def _likely_unit(prior: Board, recording: Recording, seen: Mask) -> float:
+    """The swing of the recorded watts over the prior board's. A laptop's is ten times a Pi's."""
     if recording.power_w is None:
         return 1.0
-    modelled_w = dynamic_w(skeleton, recording)[recording.metered_cpus].sum(axis=0)[seen]
+    modelled_w = dynamic_w(prior, recording)[recording.metered_cpus].sum(axis=0)[seen]
     swing_w, modelled_swing_w = recording.power_w[seen].std(), modelled_w.std()
     return float(np.clip(swing_w / modelled_swing_w, *UNITS)) if swing_w * modelled_swing_w else 1.0
 
 
-def fit_board(recording: Recording, skeleton: Board, seen: Mask | None = None) -> Fit:
-    """The skeleton gives the CPUs, their tables and the sensors, and priors for power and air."""
+def fit_board(recording: Recording, prior: Board, seen: Mask | None = None) -> Fit:
+    """The prior board gives the CPUs, their tables and the sensors, and priors for power and air."""
     rows = np.ones(len(recording.temp_c), bool) if seen is None else seen
-    constants = _Constants(skeleton, recording, rows)
+    constants = _Constants(prior, recording, rows)
     metered = recording.metered_cpus
     weight = math.sqrt(READINGS / rows.sum())
 
@@ -122,11 +122,11 @@ def fit_board(recording: Recording, skeleton: Board, seen: Mask | None = None) -
     return constants.fit_of(solution.x)
 
 
-def held_out_errors(recording: Recording, skeleton: Board) -> Errors:
+def held_out_errors(recording: Recording, prior: Board) -> Errors:
     """Fits to two thirds of the recording, runs through all of it, and judges the other third."""
     rows = len(recording.temp_c)
     unseen = np.arange(rows) * BLOCKS // rows % 3 == 2
-    board, start_c = fit_board(recording, skeleton, ~unseen)
+    board, start_c = fit_board(recording, prior, ~unseen)
     error_c = (respond(board, recording, start_c).temp_c - recording.temp_c)[unseen]
     guess_c = recording.temp_c[unseen] - recording.temp_c[~unseen].mean()
     return Errors(rms(error_c), float(np.abs(error_c).max()), rms(guess_c))

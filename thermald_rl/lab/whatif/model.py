@@ -9,9 +9,9 @@ from fakesysfs.board_file import board_from, dump_board
 from fakesysfs.schema import to_data
 from thermald_rl.lab.whatif.columns import Declined
 from thermald_rl.lab.whatif.fit import Errors, Fit, fit_board, held_out_errors
+from thermald_rl.lab.whatif.prior import LOWEST_KHZ, prior_board
 from thermald_rl.lab.whatif.recording import Recording
 from thermald_rl.lab.whatif.response import dynamic_w
-from thermald_rl.lab.whatif.skeleton import LOWEST_KHZ, skeleton
 
 TAILS = (2, 98)  # percentiles that span a signal, short of its glitches
 MIN_RISE_C = 5.0
@@ -39,7 +39,7 @@ class Model(NamedTuple):
 
 def build_model(recording: Recording, steps_known: bool = False) -> Model:
     """Raises Declined. `steps_known`: the trace gave its policies' real frequency tables."""
-    start = skeleton(recording, steps_known)
+    start = prior_board(recording, steps_known)
     _require_contrast(recording, start)
     errors = held_out_errors(recording, start)
     if not errors.rmse_c <= min(MAX_RMSE_C, MAX_ERROR_SHARE * errors.constant_rmse_c):

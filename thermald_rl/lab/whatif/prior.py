@@ -19,7 +19,7 @@ NOISE_C = 0.25
 UNFITTED = Node(1.0, 1.0)
 
 
-def skeleton(recording: Recording, steps_known: bool = False) -> Board:
+def prior_board(recording: Recording, steps_known: bool = False) -> Board:
     """`steps_known`: the trace gave its policies' real frequency tables."""
     groups = recording.groups
     tables = [_steps_khz(group, steps_known) for group in groups]
