@@ -9,7 +9,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from statistics import fmean, stdev
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fakesysfs.board import Board
 from fakesysfs.rivals.registry import FAN_RIVALS
@@ -31,8 +31,13 @@ from thermald_rl.lab.simulate.trial import (
 FULL_WORKLOADS = (*PACED, "build", "server")
 _FOR_FRAMES = ("frame-rule", "frame-rule-tuned", "phase-oracle")
 
+
+def _as_dict(mapping: Any) -> Any:
+    return dict, (dict(mapping),)
+
+
 # Settings go to the workers, and pickle refuses their read-only defaults.
-copyreg.pickle(MappingProxyType, lambda mapping: (dict, (dict(mapping),)))
+copyreg.pickle(MappingProxyType, _as_dict)
 
 
 class Entry(NamedTuple):

@@ -98,7 +98,7 @@ def _likely_unit(prior: Board, recording: Recording, seen: Mask) -> float:
 
 
 def fit_board(recording: Recording, prior: Board, seen: Mask | None = None) -> Fit:
-    """The prior board gives the CPUs, their tables and the sensors, and priors for power and air."""
+    """`prior` gives the CPUs, their tables and the sensors, and typical power and air."""
     rows = np.ones(len(recording.temp_c), bool) if seen is None else seen
     constants = _Constants(prior, recording, rows)
     metered = recording.metered_cpus
