@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 from thermald_rl.control import learner, placement
 from thermald_rl.control.changes import METHODS, ChangeDetector
 from thermald_rl.control.executor import ExecutorFactory, InlineExecutor
+from thermald_rl.control.fan import FanControl
 from thermald_rl.control.limiter import PredictiveLimiter
+from thermald_rl.control.outlook import Outlook
 from thermald_rl.control.parts import Parts
 from thermald_rl.control.power import Forecaster, Power, PowerForecast
 from thermald_rl.records import Machine
@@ -33,6 +35,8 @@ class Assembly(NamedTuple):
             "learner": lambda: learner.build(machine, settings, seed),
             "placer": lambda: placement.build(machine, settings),
             "limiter": lambda: PredictiveLimiter(machine, settings, executors),
+            "outlook": lambda: Outlook(machine),
+            "fan": lambda: FanControl(machine) if machine.fans else None,
         }
         return builders[name]()
 

@@ -4,7 +4,7 @@ Four layers set each device's state, and the most cooling wins: ceiling, learner
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from operator import methodcaller
 from typing import Any
@@ -13,8 +13,9 @@ from thermald_rl.control.assembly import Assembly
 from thermald_rl.control.executor import ExecutorFactory, InlineExecutor
 from thermald_rl.control.guard import Guard
 from thermald_rl.control.limits import DEFAULT_LIMIT_C, limits_c, state_range
+from thermald_rl.control.outlook import Outlook
 from thermald_rl.control.parts import Context, Parts, Placer, Proposal, State
-from thermald_rl.control.power import Forecaster
+from thermald_rl.control.power import Forecaster, Power
 from thermald_rl.control.reports import (
     LearnerReport,
     LimiterReport,
@@ -32,7 +33,8 @@ SHORTEST_PERIOD_S, LONGEST_PERIOD_S = 0.02, 2.0
 GUARD_PERIOD_S = 0.1  # while the guard acts, stands alone, or waits to confirm a reading
 LIMITER_SLACK_C = 1.0  # how far past a limit the guard lets a working limiter go
 WAKE_C = 2.0  # a rise that ends an idle spell; a sensor's noise and steps stay under it
-REMEMBERING = ("power", "learner", "limiter")
+LIMITING, SLOWED_S = ("limiter", "guard", "blind"), 1.0
+REMEMBERING = ("power", "learner", "limiter", "outlook")
 _REPORT = methodcaller("report")
 
 
@@ -70,6 +72,7 @@ class Controller:
         self._moved: set[int] = set()
         self._placer: Placer | None = None
         self._just_moved = False
+        self._slowed_s = -math.inf
         self._changes = self._moves = 0
 
     def step(self, raw: Sample) -> Decision:
@@ -82,7 +85,13 @@ class Controller:
             "limiter",
             lambda part: self._apply(part.limit(sample, context, self._state, power), "limiter"),
         )
+        if power and allowed:
+            self._look_ahead(sample, context, power, allowed.wanted_heat or power.heat())
         guard_s = self._apply_guard(sample, context, limited=bool(allowed))
+
+        for load in power.loads if power else ():
+            if self._reason[load.name] in LIMITING and load.is_slowed(self._state[load.name]):
+                self._slowed_s = sample.time_s
 
         idle_s = min(guard_s, wanted.period_s if wanted else LONGEST_PERIOD_S)
         period_s = max(min(idle_s, allowed.period_s if allowed else idle_s), SHORTEST_PERIOD_S)
@@ -121,6 +130,15 @@ class Controller:
         if power := self._supervisor.parts.power:
             call("forecast", lambda part: part.update(sample, context, power))
         return sample, context
+
+    def _look_ahead(
+        self, sample: Sample, context: Context, power: Power, wanted_heat: Sequence[float]
+    ) -> None:
+        """The limiter's outer loop, which spends air before speed."""
+        call, outlook = self._supervisor.call, self._supervisor.parts.outlook
+        if call("outlook", lambda part: part.update(sample, context, power, wanted_heat)):
+            call("fan", lambda part: part.update(sample, context, outlook))
+        call("fan", lambda part: self._apply(Proposal(part.states, LONGEST_PERIOD_S), "limiter"))
 
     def _set_ranges(self, ceiling: Mapping[str, int]) -> None:
         self._ceiling = dict(ceiling)
@@ -222,6 +240,10 @@ class Controller:
                     unfit.append(name)
         return unfit
 
+    def _is_slowed(self) -> bool:
+        """A limit has cost a busy device speed within the last second."""
+        return (self._time_s or 0.0) - self._slowed_s < SLOWED_S
+
     def power_report(self) -> PowerReport:
         return self._supervisor.call("forecast", _REPORT) or PowerReport()
 
@@ -243,6 +265,8 @@ class Controller:
             power=self.power_report(),
             limiter=limiter,
             budget=limiter.budget,
+            fans=call("fan", _REPORT) or EMPTY,
+            time_to_limit_s=0.0 if self._is_slowed() else call("outlook", Outlook.time_to_limit_s),
             learner=call("learner", _REPORT) or LearnerReport(),
             wear=WearReport(wear.cycles, wear.cycling_stress(), wear.relative_lifetimes()),
             faults=dict(self._supervisor.faults),

@@ -4,13 +4,15 @@ A part may raise: the controller counts the fault and carries on with the guard.
 samples whose `temp_c` holds believed readings only, with offsets applied.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from thermald_rl.control.reports import LearnerReport, LimiterReport, PowerReport
 from thermald_rl.records import Reason, Sample
 
 if TYPE_CHECKING:
+    from thermald_rl.control.fan import FanControl
+    from thermald_rl.control.outlook import Outlook
     from thermald_rl.control.power import Power
 
 # Learned state: JSON types only, finite, bounded in size.
@@ -61,6 +63,7 @@ class Proposal(NamedTuple):
     state: Mapping[str, int]  # by device; one that is left out is left alone
     period_s: float  # the longest wait for the next sample that this part can bear
     idle: bool = False  # until a sensor warms, it is enough to poll the sensors at that period
+    wanted_heat: Sequence[float] = ()  # by passive device, where a sensor keeps it lower
 
 
 class Learner(Remembers, Protocol):
@@ -85,7 +88,7 @@ class Limiter(Remembers, Protocol):
 
 
 class Parts(NamedTuple):
-    """None switches a part off. The limiter needs the power model."""
+    """None switches a part off. The limiter and the outlook need the power model."""
 
     power: "Power | None" = None
     forecast: Forecast | None = None
@@ -93,3 +96,5 @@ class Parts(NamedTuple):
     learner: Learner | None = None
     placer: Placer | None = None
     limiter: Limiter | None = None
+    outlook: "Outlook | None" = None
+    fan: "FanControl | None" = None

@@ -21,6 +21,7 @@ PERIOD_S, LONGEST_PERIOD_S = 0.1, 1.5
 BUDGET_IDLE_PERIOD_S = 0.5  # power has no inertia, and no sensor wakes us for it
 CLIMB_S = 0.7  # the least time from the highest state to none, which damps any hunting
 DWELL_C_S = 0.05  # the error borne before moving to the neighbouring state
+STEADY_PERIOD_S, STEADY_S, STEADY_MARGIN_C = 0.2, 3.0, 1.5
 IDLE_CORES, IDLE_S = 0.15, 5.0  # no device has been busier for that long
 
 
@@ -36,7 +37,7 @@ class PredictiveLimiter:
         self._positions = self._starts = [0.0] * len(self._names)
         self._owed_c_s = [0.0] * len(self._names)
         self._binding: dict[int, tuple[str, float]] = {}
-        self._idle_since_s = math.inf
+        self._idle_since_s = self._steady_since_s = math.inf
 
     def limit(
         self, sample: Sample, context: Context, least: Mapping[str, int], power: Power
@@ -47,6 +48,8 @@ class PredictiveLimiter:
         if thermal.update(sample.temp_c, power, context.dt_s):
             period_s = min(max(thermal.safe_s(limits_c), PERIOD_S), LONGEST_PERIOD_S)
             sensors = thermal.at_risk(limits_c)
+            if self._is_steady(sample.time_s, power):
+                period_s = max(period_s, STEADY_PERIOD_S)
         if budget:
             period_s = min(period_s, BUDGET_IDLE_PERIOD_S if idle else PERIOD_S)
             budget.update(sample, power.loads, context)
@@ -63,9 +66,13 @@ class PredictiveLimiter:
         self._positions = [
             p * (p > low) for p, low in zip(allocation.positions, lower, strict=True)
         ]
+        slowed = {name for name, _ in allocation.binding.values()}
+        wanted = present.heat(lower) if any(s.name in slowed for s in sensors) else ()
         if not all(load.saturated for load in power.loads):
             spare = power.spare(present)
             constraints = [thermal.sudden(s, limits_c[s.name], spare, power) for s in sensors]
+            if period_s == STEADY_PERIOD_S:
+                constraints = [c._replace(room=c.room * PERIOD_S / period_s) for c in constraints]
             constraints += [budget.sudden(period_s)] if budget else []
             allocation = allocate(allocation, upper, spare.activity, constraints, loss)
 
@@ -74,7 +81,7 @@ class PredictiveLimiter:
             name: self._quantised(device, positions[device], context.state[name], period_s)
             for device, name in enumerate(self._names)
         }
-        return Proposal(states, period_s, idle and not budget)
+        return Proposal(states, period_s, idle and not budget, wanted)
 
     def report(self) -> LimiterReport:
         binding = {self._names[device]: name for device, (name, _) in self._binding.items()}
@@ -87,6 +94,14 @@ class PredictiveLimiter:
 
     def load(self, state: State) -> None:
         self.thermal.load(state)
+
+    def _is_steady(self, now_s: float, power: Power) -> bool:
+        """No CPU is left to wake, and the model has long foreseen what the sensors do."""
+        saturated = all(load.saturated for load in power.loads if load.device.cpus)
+        if not saturated or max([s.margin_c for s in self.thermal.sensors]) > STEADY_MARGIN_C:
+            self._steady_since_s = math.inf
+        self._steady_since_s = min(self._steady_since_s, now_s)
+        return now_s - self._steady_since_s > STEADY_S
 
     def _is_idle(self, now_s: float, power: Power) -> bool:
         if max(self._positions) or max([load.work for load in power.loads]) > IDLE_CORES:

@@ -106,6 +106,9 @@ class Load:
             served += min(need / HEADROOM, speed)
         return served
 
+    def is_slowed(self, state: int) -> bool:
+        return self.served(state) < self.served(0)
+
     def uncapped_activity(self) -> float:
         if not self.held:
             return self.activity

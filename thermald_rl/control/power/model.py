@@ -24,6 +24,10 @@ class Demand(NamedTuple):
     gain: Sequence[float]
     static: Sequence[float]
 
+    def heat(self, states: Sequence[int]) -> list[float]:
+        each = zip(*self, states, strict=True)
+        return [static + gain * table[state] for table, gain, static, state in each]
+
     def uncapped_heat(self) -> list[float]:
         return [static + gain * table[0] for table, gain, static in zip(*self, strict=True)]
 
