@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from thermald_rl.cli.main import main
-from thermald_rl.linux import files
+from thermald_rl.linux import capabilities, files
 from tools.data import ABSENT, DATA_DIR, have_data
 
 settings.register_profile(
@@ -30,8 +30,9 @@ def data_dir():
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Runs `thermald-rl` in this process, and gives its exit status, output and errors."""
+    monkeypatch.setattr(capabilities, "drop", lambda: None)  # later tests need them
 
     def run(*argv):
         status = main([str(word) for word in argv])
