@@ -1,4 +1,4 @@
-"""The paper's baselines. Like `symmetric_kl`, each compares the first and last `size` rows."""
+"""The paper's baselines. Like `symmetric_kl`, each compares the first and last `size` points."""
 
 import numpy as np
 
@@ -6,12 +6,12 @@ from thermald_rl.models.changes.kliep import Floats
 
 
 def difference(points: Floats, size: int) -> float:
-    """Between the last two rows alone."""
-    return float(np.abs(points[-1] - points[-2]).max())
+    """Between the last two points alone."""
+    return float(abs(points[-1] - points[-2]))
 
 
 def manhattan(points: Floats, size: int) -> float:
-    """Per row, like `euclidean`, so that one threshold serves a window that is still filling."""
+    """Per point, like `euclidean`, so that one threshold serves a window that is still filling."""
     return float(np.abs(points[-size:] - points[:size]).sum()) / size
 
 

@@ -25,17 +25,16 @@ def _layout(count: int, size: int) -> tuple[NDArray[np.intp], Floats, Floats, Fl
 
 
 def symmetric_kl(points: Floats, size: int, rounds: int = ROUNDS) -> float:
-    """Between the first and the last `size` rows, which are in units of the kernel's width.
+    """Between the first and the last `size` points, which are in units of the kernel's width.
 
     Both directions are solved at once, as one block-diagonal problem: at this size the cost is
     the number of numpy calls.
     """
     rows, own, other, ones = _layout(len(points), size)
-    both = points.take(rows, 0)
-    kernel = both.dot(both.T)
-    half = kernel.diagonal() * 0.5
-    kernel -= half
-    kernel -= half[:, None]
+    both = points.take(rows)
+    kernel = both - both[:, None]
+    kernel *= kernel
+    kernel *= -0.5
     np.exp(kernel, out=kernel)
     density = np.maximum(ones.dot(kernel * other), LEAST_DENSITY)
     kernel *= own

@@ -1,112 +1,83 @@
-"""The reference and test windows over a few signals that are never negative."""
+"""The reference and test windows over one signal, and the kernel width that its noise asks for."""
 
-import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from thermald_rl.models.changes.kliep import Floats
-from thermald_rl.models.changes.wander import Wander, median
 
 SIZE, OVERLAP = 14, 5  # the paper's N and b
 SPAN = 2 * SIZE - OVERLAP
+LAG = SIZE - OVERLAP  # from the reference window to the test window
 SHORTEST_SPAN = 12  # after a change, smaller windows of the same shape serve until these fill
+DELAY = 6  # a change is about so many values old when it is found
+SMOOTHING = 0.25
 
-# The kernel is as wide as the median step between samples, and at least these shares of the level.
-LEVEL_SHARE = 0.01
-WANDER_SHARES = 1.5
-CLOCK_SHARE = 0.25  # of the clock's swing, whose effect is only estimated
+NOISE_MEMORY = 128  # values; a level's few steps leave a median over so many alone
+# The kernel is at least so many times as wide as the median difference
+STEP_WIDTHS = 2.0  # between neighbours in the windows,
+LAGGED_WIDTHS = 1.5  # between values LAG apart,
+JUMP_WIDTHS = 2.5  # or between unequal neighbours, in a signal that is quantised or held.
+PRIOR_JUMP = 0.025  # until such a signal has shown its own
+MOST_WIDTH = 0.12  # larger jumps from a flat level are changes, however often they come
 
 
-def _size(span: int) -> int:
+def window_size(span: int) -> int:
     return round(span * SIZE / SPAN)
 
 
-class Snapshot(NamedTuple):
-    """A copy of both windows, oldest first, that another thread may work on."""
-
-    signals: tuple[tuple[float, ...], ...]
-    clock: tuple[float, ...]  # log speed, as far as the workload did not set it
-    resolution: float  # a smaller change of a signal does not matter
-    wander: tuple[float, ...]  # by signal
-
-    @property
-    def size(self) -> int:
-        return _size(len(self.clock))
-
-    def points(self) -> Floats:
-        """A row for each sample, with the clock's effect removed, in kernel widths."""
-        swing = max(self.clock) - min(self.clock)
-        columns = []
-        for raw, wander in zip(self.signals, self.wander, strict=True):
-            signal = self._at_one_speed(raw) if swing else raw
-            level = median(signal)
-            least = self.resolution + level * (LEVEL_SHARE + CLOCK_SHARE * swing)
-            step = median([abs(after - before) for before, after in pairwise(signal)])
-            width = max(step, least, WANDER_SHARES * wander * level)
-            columns.append([(value - level) / width for value in signal])
-        return np.array(columns).T
-
-    def _at_one_speed(self, signal: Sequence[float]) -> list[float]:
-        """Work follows the clock fully, partly or not at all. Steps taken together tell which."""
-        together = alone = 0.0
-        clock, small = self.clock, self.resolution
-        for (before, after), (was, now) in zip(pairwise(signal), pairwise(clock), strict=True):
-            if now != was:
-                together += (now - was) * math.log((after + small) / (before + small))
-                alone += (now - was) ** 2
-        power = min(max(together / alone, 0.0), 1.0) if alone else 0.0
-        return [x * math.exp(power * (clock[-1] - c)) for x, c in zip(signal, clock, strict=True)]
-
-
-def first_new_row(points: Floats) -> int:
-    """Where two levels fit best, by absolute error, so that one odd row does not decide."""
-    columns = points.T.tolist()
-
-    def spread(values: list[float]) -> float:
-        values.sort()
-        half = len(values) // 2
-        return sum(values[len(values) - half :]) - sum(values[:half])
-
-    def error(row: int) -> float:
-        return sum(spread(column[:row]) + spread(column[row:]) for column in columns)
-
-    return min(range(max(len(points) - SIZE, 1), len(points)), key=error)
+def _median(values: Iterable[float]) -> float:
+    ordered = sorted(values)
+    return ordered[len(ordered) // 2] if ordered else 0.0
 
 
 class Windows:
-    def __init__(self, signals: int) -> None:
-        self._signals = [deque[float](maxlen=SPAN) for _ in range(signals)]
-        self._wander = [Wander() for _ in range(signals)]
-        self._clock = deque[float](maxlen=SPAN)
+    """Of logarithms, so that a width is a share of the level."""
 
-    def update(self, values: Sequence[float], clock: float) -> bool:
+    def __init__(self) -> None:
+        self.shift = 0.0  # an EWMA of the test window's newest value less the reference window's
+        self._values = deque[float](maxlen=SPAN)
+        self._steps = deque[float](maxlen=NOISE_MEMORY)
+        self._lagged = deque[float](maxlen=NOISE_MEMORY)
+        self._jumps = deque(OVERLAP * [PRIOR_JUMP], maxlen=SPAN)
+
+    def update(self, value: float) -> bool:
         """True where there is enough to compare."""
-        for signal, wander, value in zip(self._signals, self._wander, values, strict=True):
-            wander.update(value, signal)
-            signal.append(value)
-        self._clock.append(clock)
-        return len(self._clock) >= SHORTEST_SPAN
+        values = self._values
+        if len(values) >= LAG:
+            step, lagged = abs(value - values[-1]), value - values[-LAG]
+            self.shift += SMOOTHING * (lagged - self.shift)
+            self._steps.append(step)
+            self._lagged.append(abs(lagged))
+            if step:
+                self._jumps.append(step)
+        values.append(value)
+        return len(values) >= SHORTEST_SPAN
 
-    def keep(self, newest: int) -> None:
-        for series in (*self._signals, self._clock):
-            while len(series) > newest:
-                series.popleft()
+    def restart(self, keep: int = 0) -> None:
+        """Differences across the change were not noise, so they are forgotten too."""
+        for _ in range(min(DELAY, len(self._values) - LAG)):
+            self._lagged.pop()
+        while len(self._values) > keep:
+            self._values.popleft()
+        self.shift = 0.0
 
-    def stirred(self, resolution: float) -> bool:
-        """A cheap test: has the median of the newest rows left the older ones' middle half?"""
-        split = _size(len(self._clock))
-        for signal in self._signals:
-            values = list(signal)
-            old, middle = sorted(values[:split]), median(values[split:])
-            margin = resolution + LEVEL_SHARE * middle
-            if not old[split // 4] - margin <= middle <= old[-1 - split // 4] + margin:
-                return True
-        return False
+    def median_shift(self) -> float:
+        """From the reference window to the newest values. A few outliers leave it alone."""
+        values = list(self._values)
+        return _median(values[-DELAY - 1 :]) - _median(values[: window_size(len(values))])
 
-    def snapshot(self, resolution: float) -> Snapshot:
-        wander = tuple([wander.share() for wander in self._wander])
-        return Snapshot(tuple(map(tuple, self._signals)), tuple(self._clock), resolution, wander)
+    def noise_width(self, quantised: bool) -> float:
+        """Correlated noise counts for more, since a window holds few independent draws of it."""
+        step, lagged = _median(self._steps), _median(self._lagged)
+        if not step:
+            return min(JUMP_WIDTHS * _median(self._jumps), MOST_WIDTH) if quantised else 0.0
+        growth = min(lagged / step, LAG**0.5)  # a random walk's is the most that noise has
+        return min(LAGGED_WIDTHS * lagged * growth, max(MOST_WIDTH, LAG * step))
+
+    def points(self, least_width: float) -> Floats:
+        """Both windows, oldest first, in kernel widths."""
+        step = _median([abs(after - before) for before, after in pairwise(self._values)])
+        return np.asarray(np.divide(self._values, max(STEP_WIDTHS * step, least_width)))

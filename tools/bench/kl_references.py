@@ -11,7 +11,7 @@ def direct(points: Floats, size: int) -> float:
     """Equations 5, 7 and 8 as they stand, one direction at a time."""
 
     def kernel(rows: Floats, centres: Floats) -> Floats:
-        return np.asarray(np.exp(-((rows[:, None] - centres[None]) ** 2).sum(axis=2) / 2))
+        return np.asarray(np.exp(-((rows[:, None] - centres[None]) ** 2) / 2))
 
     def one_way(test: Floats, reference: Floats) -> float:
         basis = kernel(test, test)
@@ -28,7 +28,7 @@ def by_densratio(points: Floats, size: int) -> float:
     from densratio.KLIEP import KLIEP
 
     def one_way(test: Floats, reference: Floats) -> float:
-        ratio = KLIEP(test, reference, sigma=1.0, verbose=False)
+        ratio = KLIEP(test[:, None], reference[:, None], sigma=1.0, verbose=False)
         return float(np.log(ratio.compute_density_ratio(test)).mean())
 
     return one_way(points[-size:], points[:size]) + one_way(points[:size], points[-size:])
@@ -37,7 +37,7 @@ def by_densratio(points: Floats, size: int) -> float:
 def overlapping_windows(count: int, seed: int) -> list[Floats]:
     """Small shifts, at which the floor on the density, which densratio lacks, plays no part."""
     rng = np.random.default_rng(seed)
-    windows = [rng.normal(0, 0.4, (23, 2)) for _ in range(count)]
+    windows = [rng.normal(0, 0.4, 23) for _ in range(count)]
     for points in windows:
-        points[14:, 0] += rng.uniform(0, 1)
+        points[14:] += rng.uniform(0, 1)
     return windows

@@ -1,1 +1,0 @@
-"""Scores the change detectors: `python -m tools.bench_changes`."""
