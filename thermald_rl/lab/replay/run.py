@@ -4,10 +4,12 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
+from thermald_rl.control.assembly import Assembly
 from thermald_rl.control.controller import Controller
 from thermald_rl.control.power import Forecaster
 from thermald_rl.control.power.forecast import QUEUED
 from thermald_rl.control.reports import PowerReport
+from thermald_rl.lab.replay.parts import replay_parts
 from thermald_rl.lab.replay.steps import Step
 from thermald_rl.records import Machine, Reason, Sample
 from thermald_rl.settings import Settings
@@ -136,4 +138,5 @@ class Replay:
         return self._earlier_faults + Counter(self.controller.report().faults)
 
     def _controller(self, machine: Machine) -> Controller:
-        return Controller(machine, self._settings, dry_run=True, forecaster=self._forecaster)
+        parts = replay_parts(Assembly(machine, self._settings, forecaster=self._forecaster))
+        return Controller(machine, self._settings, parts, dry_run=True)
