@@ -12,7 +12,9 @@ from thermald_rl.records import Sample
 def replay_parts(assembly: Assembly) -> Parts:
     """A replay shows no thread's place, no fan's duty and no time to the limit."""
     parts = assembly.parts()
-    limiter = DecimatedLimiter(parts.limiter) if parts.limiter else None
+    limiter = (
+        DecimatedLimiter(parts.limiter) if parts.limiter and assembly.machine.passive else None
+    )
     return Parts(parts.power, parts.forecast, parts.detector, parts.learner, limiter=limiter)
 
 
