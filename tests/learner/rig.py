@@ -1,5 +1,5 @@
 """A toy board that shares no code with the simulator: it runs at its cap, and frames take
-`share · ((1 − memory) · top / clock + memory)` of their period."""
+`share · ((1 − memory) · top / clock + memory)` of their period, and then their time on the GPU."""
 
 import math
 import random
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from thermald_rl.control.learner.guided import GuidedLearner
 from thermald_rl.control.parts import Context
-from thermald_rl.records import Frame, Machine, Sample, Sensor, cpu_policy
+from thermald_rl.records import Frame, Machine, Sample, Sensor, accelerator, cpu_policy
 from thermald_rl.settings import LearnerSettings
 
 TOP_KHZ = 2_000_000
@@ -16,6 +16,8 @@ ONE_POLICY = Machine((cpu_policy((0, 1, 2, 3), STEPS_KHZ),), (Sensor("cpu"),))
 TWO_POLICIES = Machine(
     (cpu_policy((0, 1), STEPS_KHZ), cpu_policy((2, 3), STEPS_KHZ)), (Sensor("cpu"),)
 )
+GPU = accelerator("gpu", "gpu", range(200_000, 1_000_001, 100_000))
+WITH_GPU = ONE_POLICY._replace(devices=(*ONE_POLICY.devices, GPU))
 
 
 @dataclass
@@ -23,6 +25,7 @@ class App:
     share: float  # of its period that a frame takes at the top step
     memory: float = 0.0
     fps: float = 30
+    gpu: float = 0.0  # of its period that a frame takes on the GPU, at the top step
     cpu: int = 0
     name: str = "player"
     jitter: float = 0.02
@@ -40,9 +43,14 @@ class App:
         """The slowest clock at which a usual frame is on time."""
         return TOP_KHZ * (1 - self.memory) / (1 / self.share - self.memory)
 
-    def run(self, now_s, end_s, khz, rng):
-        """Its reports, and the seconds that it was busy."""
-        stretch = (1 - self.memory) * TOP_KHZ / khz + self.memory
+    def run(self, now_s, end_s, khz, gpu_khz, rng):
+        """Its reports, and the seconds that it was busy on the CPU and on the GPU."""
+        on_gpu = self.gpu / self.share * GPU.levels[0] / gpu_khz
+        stretch = (1 - self.memory) * TOP_KHZ / khz + self.memory + on_gpu
+        frames, busy_s = self._run(now_s, end_s, stretch, rng)
+        return frames, busy_s * (1 - on_gpu / stretch), busy_s * on_gpu / stretch
+
+    def _run(self, now_s, end_s, stretch, rng):
         frames, busy_s = [], 0.0
         while True:
             if self._start_s is None:
@@ -51,7 +59,7 @@ class App:
                 if now_s >= end_s:
                     return frames, busy_s
                 key = self.key_every and len(self.late) % self.key_every == 0
-                weight = rng.lognormvariate(0, self.jitter) * (1.6 if key else 1)
+                weight = self._noise(rng) * (1.6 if key else 1)
                 self._start_s, self._left = now_s, weight * self.share / self.fps
                 self._due_s += 1 / self.fps
             if now_s + self._left * stretch > end_s:
@@ -60,6 +68,9 @@ class App:
             busy_s += self._left * stretch
             now_s += self._left * stretch
             frames += self._finish(now_s)
+
+    def _noise(self, rng):
+        return rng.lognormvariate(0, self.jitter)
 
     def _finish(self, now_s):
         took_s, self._start_s = now_s - self._start_s, None
@@ -72,7 +83,7 @@ class App:
         return [Frame(now_s, self.name, 100 + self.cpu, self.fps, busy_s)] * count
 
 
-def context_of(machine, dt_s, cap_khz=None, reason=None, **fields):
+def context_of(machine, dt_s, cap_khz=None, reason=None, gpu_khz=math.inf, **fields):
     cap_khz, reason = cap_khz or {}, reason or {}
     policies = machine.policies
     context = Context(
@@ -84,6 +95,10 @@ def context_of(machine, dt_s, cap_khz=None, reason=None, **fields):
         {p.name: reason.get(p.cpus[0], "none") for p in policies},
         False,
     )
+    if GPU in machine.devices:
+        state = context.state["gpu"] = GPU.state_for(gpu_khz)
+        context.lower["gpu"], context.upper["gpu"] = 0, GPU.max_state
+        context.reason["gpu"] = "learner" if state else "none"
     return context._replace(**fields)
 
 
@@ -92,6 +107,10 @@ class Rig:
         self.learner = learner or GuidedLearner(machine, LearnerSettings(**settings))
         self.machine, self.now_s, self.period_s = machine, 0.0, 0.1
         self.wanted_khz = {policy.cpus[0]: TOP_KHZ for policy in machine.policies}
+        self.gpu_khz = GPU.levels[0]  # its cap
+        self.gpu_governor_khz = math.inf  # what its governor asks for
+        self.gpu_work = 0.0  # that of other users, as a share of its top step
+        self.shows_load = True
         self._rng = random.Random(seed)
 
     def run(self, seconds, *apps, load=None, held=None, change=False, **fields):
@@ -120,8 +139,13 @@ class Rig:
         }
         dt_s, frames = self.period_s, []
         util = {cpu: min(1.0, load.get(cpu, 0.0) * TOP_KHZ / khz[cpu]) for cpu in khz}
+        gpu_khz = min(self.gpu_khz, self.gpu_governor_khz)
+        gpu_load = self.gpu_work * GPU.levels[0] / gpu_khz
         for app in apps:
-            made, busy_s = app.run(self.now_s, self.now_s + dt_s, khz[app.cpu], self._rng)
+            made, busy_s, gpu_s = app.run(
+                self.now_s, self.now_s + dt_s, khz[app.cpu], gpu_khz, self._rng
+            )
+            gpu_load += gpu_s / dt_s
             frames += made
             util[app.cpu] = min(1.0, util[app.cpu] + busy_s / dt_s)
         self.now_s += dt_s
@@ -129,13 +153,15 @@ class Rig:
         sample = Sample(
             self.now_s,
             temp_c,
-            level={f"cpu{c}": k for c, k in ran_khz.items()},
+            level={f"cpu{c}": k for c, k in ran_khz.items()} | {"gpu": gpu_khz},
+            load={"gpu": min(1.0, gpu_load)} if self.shows_load else {},
             util=util,
             frames=tuple(frames),
         )
-        context = context_of(self.machine, dt_s, cap_khz, reason, change=change)
+        context = context_of(self.machine, dt_s, cap_khz, reason, self.gpu_khz, change=change)
         proposal = self.learner.propose(sample._replace(**fields), context)
         self.wanted_khz = {
             p.cpus[0]: p.levels[proposal.state.get(p.name, 0)] for p in self.machine.policies
         }
+        self.gpu_khz = GPU.levels[proposal.state.get("gpu", 0)]
         self.period_s = proposal.period_s

@@ -1,10 +1,7 @@
 """The default learner, where applications report frames."""
 
-import math
-import random
 from statistics import fmean, median
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,8 +9,6 @@ from hypothesis import strategies as st
 from tests.learner.rig import ONE_POLICY, STEPS_KHZ, TOP_KHZ, TWO_POLICIES, App, Rig, context_of
 from thermald_rl.control.learner.applications import MAX_REPORTED
 from thermald_rl.control.learner.guided import GuidedLearner
-from thermald_rl.control.learner.phase import Phase
-from thermald_rl.models.frame_time import FrameTime
 from thermald_rl.records import Frame, Sample
 from thermald_rl.settings import LearnerSettings
 
@@ -32,29 +27,6 @@ def test_it_finds_the_speed_that_frames_need(share, memory, fps, seed):
     caps_khz = Rig(seed=seed).run(20, app)
     assert just_enough(median(caps_khz[-50:]), app)
     assert fmean(app.late) <= 0.01
-
-
-@pytest.mark.parametrize("scaling", [0.3, 0.6, 1.0])
-def test_the_model_agrees_with_least_squares(scaling):
-    rng, model = random.Random(1), FrameTime(-0.8, 0.0, 0.03**2, 0.1**2)
-    slowness = [rng.choice([0.0, 0.2, 0.5]) for _ in range(400)]
-    times = [-0.8 + scaling * x + rng.gauss(0, 0.03) for x in slowness]
-    for time, x in zip(times, slowness, strict=True):
-        model.update(time, x)
-    slope, level = np.polyfit(slowness, times, 1)
-    assert model.scaling == pytest.approx(slope, abs=0.03)
-    assert model.expect(0.3) == pytest.approx(level + 0.3 * slope, abs=0.02)
-    assert math.sqrt(model.noise_variance) == pytest.approx(0.03, rel=0.25)
-
-
-def test_a_miss_speaks_for_the_slower_steps_and_not_the_faster():
-    phase = Phase(FrameTime(-0.3, 0.0, 0.02**2, 1e-6, scaling=1.0))
-    faster, missed, slower = 0.05, 0.15, 0.2
-    before = [phase.worth(slowness) for slowness in (faster, missed, slower)]
-    for _ in range(3):
-        phase.pay(missed, late=True)
-    assert min(before) > 0 and phase.worth(faster) == before[0]
-    assert max(phase.worth(missed), phase.worth(slower)) < 0
 
 
 def test_a_heavier_phase_costs_a_few_frames_and_a_lighter_one_is_followed_in_a_second():

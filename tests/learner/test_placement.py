@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 
 from tests.learner.rig import STEPS_KHZ, context_of
 from thermald_rl.control.placement.guided import GuidedPlacer
-from thermald_rl.records import Frame, Machine, Policy, Rail, Sample, Thread
+from thermald_rl.records import Frame, Machine, Rail, Sample, Thread, cpu_policy
 
 LITTLE, BIG = frozenset({0, 1}), frozenset({2, 3})
 EVERY = LITTLE | BIG
 CAPACITY = {0: 400, 1: 400, 2: 1024, 3: 1024}
-POLICIES = (Policy((0, 1), STEPS_KHZ, 400), Policy((2, 3), STEPS_KHZ))
+POLICIES = (cpu_policy((0, 1), STEPS_KHZ, 400), cpu_policy((2, 3), STEPS_KHZ))
 MACHINE = Machine(POLICIES, rails=(Rail("cpu", followed=True),))
 
 

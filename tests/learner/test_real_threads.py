@@ -12,9 +12,9 @@ from tests.learner.rig import STEPS_KHZ, context_of
 from tests.support.waiting import wait_for
 from thermald_rl.control.placement.guided import GuidedPlacer
 from thermald_rl.daemon.actuate.journal import Journal
-from thermald_rl.daemon.actuate.threads import Mover
+from thermald_rl.daemon.actuate.threads import ThreadPinner
 from thermald_rl.linux.threads import ThreadLister
-from thermald_rl.records import Machine, Policy, Rail, Sample
+from thermald_rl.records import Machine, Rail, Sample, cpu_policy
 
 ROOT = Path("/")
 CPUS = sorted(os.sched_getaffinity(0))[:2]
@@ -43,10 +43,10 @@ class Host:
 
     def __init__(self, process, run_dir):
         little, big = CPUS
-        policies = Policy((little,), STEPS_KHZ, 700), Policy((big,), STEPS_KHZ)
+        policies = cpu_policy((little,), STEPS_KHZ, 700), cpu_policy((big,), STEPS_KHZ)
         self._machine = Machine(policies, rails=(Rail("cpu", followed=True),))
         self.journal, self._process = Journal(ROOT, run_dir), process
-        self._lister, self._mover = ThreadLister(ROOT), Mover(self.journal)
+        self._lister, self._mover = ThreadLister(ROOT), ThreadPinner(self.journal)
         self._placer = GuidedPlacer(self._machine)
         self._steps = 0
         self.watts_per_pin = -1.0

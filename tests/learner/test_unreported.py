@@ -60,3 +60,23 @@ def test_a_cap_does_not_outlive_the_readings_that_it_rests_on(rig_for):
     rig = rig_for()
     assert rig.run(20, load={0: 0.4})[-1] < TOP_KHZ
     assert rig.run(6, util={})[-1] == TOP_KHZ
+
+
+@pytest.mark.parametrize(
+    ("load", "announced", "capped"), [(0.3, True, True), (0.3, False, False), (0.2, True, False)]
+)
+def test_an_announced_change_to_a_known_load_is_capped_without_the_wait(
+    rig_for, load, announced, capped
+):
+    rig = rig_for()
+    rig.run(20, load={0: 0.3})
+    rig.run(3, load={0: 1.0})
+    rig.run(1, load={0: load})
+    assert (rig.run(1, load={0: load}, change=announced)[-1] < TOP_KHZ) == capped
+
+
+def test_load_is_noticed_after_a_long_rest_or_a_long_saturation(rig_for):
+    for before in (0.0, 1.0):
+        rig = rig_for()
+        rig.run(60, load={0: before})
+        assert rig.run(45, load={0: 0.4})[-1] == 1_000_000

@@ -1,53 +1,66 @@
-"""A policy's clock as the learners see it."""
-
-from bisect import bisect_left
-from collections.abc import Mapping
-from math import log
+"""A CPU policy or an accelerator as the learners see it: its speeds, and how busy it is."""
 
 from thermald_rl.control.parts import Context
 from thermald_rl.records import Device, Sample
 
-# The layers whose caps leave the learner's choice standing.
-OWN_REASONS = ("none", "learner", "ceiling")
+OWN_REASONS = ("none", "learner", "ceiling")  # the layers that leave the learner's choice standing
+# /proc/stat counts in hundredths of a second, so loads are judged over blocks of samples.
+BLOCK_S = 0.5
+SATURATED_UTIL = 0.97
 
 
 class Clock:
-    def __init__(self, policy: Device) -> None:
-        self.name = policy.name
-        self.cpu = policy.cpus[0]
-        self.cpus = policy.cpus
-        self.steps_khz = policy.levels[::-1]
-        self.top = policy.max_state
-        self.top_khz = policy.levels[0]
-        self.capacity = policy.capacity
-        self.slowness = [log(self.top_khz / khz) for khz in self.steps_khz]
+    """A speed is a share of the top level."""
+
+    def __init__(self, device: Device) -> None:
+        self.name, self.cpus, self.capacity = device.name, device.cpus, device.capacity
+        self.top_khz = device.levels[0]
+        self.speeds = [level / self.top_khz for level in device.levels]  # by state
         # What is learned on one policy holds on any other of its kind.
-        self.kind = f"{round(policy.capacity)}/{self.top_khz}/{len(self.steps_khz)}"
+        self.kind = f"{round(device.capacity)}/{self.top_khz}/{len(device.levels)}"
+        # Means over the last block: the busiest CPU's utilisation, that of all, and the cap.
+        self.busiest, self.total, self.speed = 0.0, 0.0, 1.0
+        self.work = 0.0  # of the busiest CPU, at the speeds that the kernel's governor gave
+        self.saturated_s = 0.0  # for which some CPU has had no rest, up to now
+        self._busy_s = [0.0] * max(1, len(self.cpus))
+        self._block_s = self._speed_s = self._given_s = 0.0
 
-    def step_for(self, khz: float) -> int:
-        """The lowest step at or above `khz`, else the top one."""
-        return min(bisect_left(self.steps_khz, khz), self.top)
+    def state_for(self, speed: float) -> int:
+        """The slowest state that gives `speed`, or else 0."""
+        return max(0, sum(own >= speed - 1e-9 for own in self.speeds) - 1)
 
-    def capacity_at(self, step: int) -> float:
-        return self.capacity * self.steps_khz[step] / self.top_khz
-
-    def step_giving(self, capacity: float) -> int:
-        # Less 1 kHz, so that rounding cannot carry a step's own capacity past it.
-        return self.step_for(capacity / self.capacity * self.top_khz - 1)
-
-    def ran_khz(self, sample: Sample, context: Context) -> int:
-        """The most that the policy can have run at in the interval that just ended."""
+    def ran(self, sample: Sample, context: Context) -> float:
+        """The most speed that it can have had in the interval that just ended."""
         if context.dry_run or sample.overridden.get(self.name) == "other-writer":
-            return sample.level.get(self.name) or self.top_khz
-        return self.khz_in(context.state)
-
-    def khz_in(self, states: Mapping[str, int]) -> int:
-        return self.steps_khz[self.top - states[self.name]]
+            return (sample.level.get(self.name) or self.top_khz) / self.top_khz
+        return self.speeds[context.state[self.name]]
 
     def obeyed(self, sample: Sample, context: Context) -> bool:
         """Whether nothing overrode the learner in that interval, so that it may learn from it."""
-        return (
-            context.reason[self.name] in OWN_REASONS
-            and self.name not in sample.overridden
-            and not (context.dry_run or sample.gap)
-        )
+        overridden = context.reason[self.name] not in OWN_REASONS or self.name in sample.overridden
+        return not (overridden or context.dry_run or sample.gap)
+
+    def utils(self, sample: Sample) -> list[float]:
+        if self.cpus:
+            return [sample.util.get(cpu, 0.0) for cpu in self.cpus]
+        return [sample.load.get(self.name, 0.0)]
+
+    def add(self, sample: Sample, context: Context) -> None:
+        dt_s, utils = context.dt_s, self.utils(sample)
+        self._busy_s = [s + util * dt_s for s, util in zip(self._busy_s, utils, strict=True)]
+        self._block_s += dt_s
+        speed = self.ran(sample, context)
+        self._speed_s += speed * dt_s
+        khz: float = sample.level.get(self.name) or self.top_khz  # only a glimpse
+        if sample.cycles and self.cpus and sum(utils) * dt_s > 0:
+            khz = sum(sample.cycles.get(cpu, 0.0) for cpu in self.cpus) / (1e3 * sum(utils) * dt_s)
+        self._given_s += min(speed, max(speed / 2, khz / self.top_khz)) * dt_s
+        self.saturated_s = self.saturated_s + dt_s if max(utils) >= SATURATED_UTIL else 0.0
+
+    def close_block(self) -> None:
+        self.busiest = max(self._busy_s) / self._block_s
+        self.total = sum(self._busy_s) / self._block_s
+        self.speed = self._speed_s / self._block_s
+        self.work = self.busiest * self._given_s / self._block_s
+        self._busy_s = [0.0] * len(self._busy_s)
+        self._block_s = self._speed_s = self._given_s = 0.0

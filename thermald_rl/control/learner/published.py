@@ -1,19 +1,21 @@
 """The Q-learning of Das et al. as published (Algorithm 1, lines 27 to 35), kept as a baseline."""
 
+from math import inf
 from typing import Literal
 
-from thermald_rl.control.learner.applications import Applications
-from thermald_rl.control.learner.interval import Interval
-from thermald_rl.control.learner.others import Others
+from thermald_rl.control.learner.applications import MAX_LIVE, Applications
+from thermald_rl.control.learner.background import Background
 from thermald_rl.control.parts import Context, Proposal, State
 from thermald_rl.control.reports import LearnerReport
 from thermald_rl.models.ewma import Ewma
 from thermald_rl.models.qtable import N_EXPLOIT, N_EXPLORE, QTable
-from thermald_rl.records import Machine, Sample
+from thermald_rl.models.thermal_overhead import ThermalOverhead
+from thermald_rl.records import Frame, Machine, Sample
 from thermald_rl.settings import LearnerSettings
 
 FREQUENCY_INTERVAL = 10  # frames
 PERIOD_S = 0.1
+RATE_TOLERANCE = 0.03  # where the rate is told from arrivals, which jitter
 # The paper gives no value for these.
 STATES = 4
 K = 400.0  # above any overhead, so that an interval that keeps the rate always profits
@@ -26,48 +28,83 @@ def payoff(overhead: float, shortfall: float) -> float:
     return -W_S * shortfall if shortfall > 0 else W_T * (K - overhead)
 
 
+class Interval:
+    """A stretch of frames as the paper judges it: its thermal overhead and its performance."""
+
+    def __init__(self, machine: Machine, settings: LearnerSettings) -> None:
+        self._overhead = ThermalOverhead(settings.objective == "cycling")
+        self.frames = 0
+        self._sensors = [sensor.name for sensor in machine.sensors if sensor.controls]
+        self._last_s: dict[str, float] = {}
+        self._periods: dict[str, tuple[float, int]] = {}  # by sender: periods taken, and frames
+
+    def update(self, sample: Sample, frames: list[Frame]) -> None:
+        temps_c = [sample.temp_c[name] for name in self._sensors if name in sample.temp_c]
+        if temps_c:
+            self._overhead.update(max(temps_c))
+        for frame in frames:
+            self.frames += 1
+            took_s = frame.busy_s
+            if took_s is None and frame.name in self._last_s:
+                took_s = (frame.time_s - self._last_s[frame.name]) * (1 - RATE_TOLERANCE)
+            if frame.name in self._last_s or len(self._last_s) < MAX_LIVE:
+                self._last_s[frame.name] = frame.time_s
+                if took_s is not None:
+                    periods, count = self._periods.get(frame.name, (0.0, 0))
+                    self._periods[frame.name] = periods + took_s * frame.target_fps, count + 1
+
+    def overhead(self, context: Context) -> float:
+        return self._overhead.close(min(context.limits_c.values(), default=inf))
+
+    def shortfall(self) -> float:
+        """(F_c − F) / F_c of the slowest sender, or 0 where each kept its rate."""
+        slowest = max((periods / count for periods, count in self._periods.values()), default=0.0)
+        return 1 - 1 / slowest if slowest > 1 else 0.0
+
+    def restart(self) -> None:
+        self._overhead.clear()
+        self._last_s = {name: self._last_s[name] for name in self._periods}
+        self.frames, self._periods = 0, {}
+
+
 class PublishedLearner:
     """One action sets the whole chip, as in the paper: each policy takes that share of its top."""
 
     def __init__(self, machine: Machine, settings: LearnerSettings) -> None:
         self._applications = Applications()
-        self._others = Others(machine, settings.tolerated_slowdown)
-        self._clocks = [load.clock for load in self._others.loads.values()]
-        fastest = self._others.largest
+        self._background = Background(machine, settings.tolerated_slowdown)
+        self._clocks = self._background.policies
         self._actions = [
-            {
-                clock.cpu: clock.step_for(clock.top_khz * khz // fastest.top_khz)
-                for clock in self._clocks
-            }
-            for khz in fastest.steps_khz
+            {clock: clock.state_for(speed) for clock in self._clocks}
+            for speed in reversed(self._background.largest.speeds)
         ]
         self._interval = Interval(machine, settings)
         self._updates = 0
         self._reset()
 
     def propose(self, sample: Sample, context: Context) -> Proposal:
-        live, others = self._applications.live, self._others
+        live, background = self._applications.live, self._background
         was_live = bool(live)
         self._applications.update(sample)
-        others.update(sample, context, self._applications)
-        if others.block_ended:
-            # Exploring saturates CPUs, so frames are taken to account for any load unless the
-            # threads say otherwise.
-            others.judge(sample, context, dict.fromkeys(others.loads, 1.0) if live else {})
         if not live:
             if was_live:
                 self._reset()
-            return others.proposal(context)
+            return background.propose(sample, context)
+        if background.update(sample, context, self._applications.pids()):
+            # Exploring saturates CPUs, so frames are taken to account for any load unless the
+            # threads say otherwise.
+            background.judge(sample, context, dict.fromkeys(self._clocks, 1.0))
         if context.change:
             self._reset()
         self._observe(sample, context)
         if self._interval.frames >= FREQUENCY_INTERVAL:
             self._decide(context)
-        return Proposal(others.caps(context, self._actions[self._action], 1.0), PERIOD_S)
+        wanted = self._actions[self._action]
+        return Proposal(background.states(sample.time_s, context, wanted, 1.0), PERIOD_S)
 
     def report(self) -> LearnerReport:
         return LearnerReport(
-            situation="frames" if self._applications.live else self._others.situation(),
+            situation="frames" if self._applications.live else self._background.situation(),
             stage=self._stage(),
             updates=self._updates,
             applications=self._applications.report(),
@@ -97,13 +134,13 @@ class PublishedLearner:
         for clock in self._clocks:
             self._obeyed &= clock.obeyed(sample, context)
             self._most_cycles += len(clock.cpus) * clock.top_khz * 1e3 * context.dt_s
-            busy_hz = clock.ran_khz(sample, context) * 1e3
+            busy_hz = clock.ran(sample, context) * clock.top_khz * 1e3
             for cpu in clock.cpus:
                 estimate = sample.util.get(cpu, 0.0) * busy_hz * context.dt_s
                 self._cycles += sample.cycles.get(cpu, estimate)
 
     def _decide(self, context: Context) -> None:
-        overhead = self._interval.overhead.close(min(context.limits_c.values(), default=75.0))
+        overhead = self._interval.overhead(context)
         if self._obeyed and self._state is not None:
             earned = payoff(overhead, self._interval.shortfall())
             self._table.update(self._state, self._action, earned)

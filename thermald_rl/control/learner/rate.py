@@ -40,8 +40,10 @@ class Rate:
         self._floor, self._floor_work = 0.0, 0.0
         self._floor_s, self._floor_ends_s = FIRST_FLOOR_S, 0.0
 
-    def observe(self, speed: float, obeyed: bool) -> None:
+    def observe(self, speed: float, obeyed: bool, change: bool) -> None:
         """Take in a sample's frames, which were made at `speed`."""
+        if change:  # so the floor may no longer hold
+            self._floor_ends_s = 0.0
         application = self._application
         last, count = application.last, len(application.new)
         if not count:
@@ -84,10 +86,6 @@ class Rate:
             ratio = 1.0 if aim < util < aim + UTIL_SLACK else util / aim
         floor = self._floor if self._floor_ends_s else 0.0
         self.speed = min(1.0, max(floor, speed * max(STRIDE, ratio)))
-
-    def hint(self) -> None:
-        """The workload has changed, so the floor may no longer hold."""
-        self._floor_ends_s = 0.0
 
     def _jitter(self) -> float:
         """The longest recent wait between frames, less their period, in periods."""

@@ -1,107 +1,127 @@
-"""One application's need: the policies that it runs on, and the step that each should have now."""
+"""One application's need: the devices that it uses, and the state that each should have now."""
 
-from collections.abc import Callable, Mapping
-
+from thermald_rl.control.learner.agent import Agent, Switches
 from thermald_rl.control.learner.applications import MAX_FRAMES, Application
-from thermald_rl.control.learner.clock import Clock
-from thermald_rl.control.learner.footprint import Footprint
-from thermald_rl.control.learner.load import BLOCK_S
-from thermald_rl.control.learner.others import Others
-from thermald_rl.control.learner.pacer import Pacer
+from thermald_rl.control.learner.background import PATIENCE_S, Background
+from thermald_rl.control.learner.clock import BLOCK_S, Clock
+from thermald_rl.control.learner.clusters import Clusters
+from thermald_rl.control.learner.deadline import PERIOD_S, Deadline, share_of
+from thermald_rl.control.learner.memory import Memory
+from thermald_rl.control.learner.offload import Offload
+from thermald_rl.control.learner.phases import Phases
 from thermald_rl.control.learner.rate import Rate
-from thermald_rl.control.learner.timing import PERIOD_S, Timing, share_of
 from thermald_rl.control.parts import Context
 from thermald_rl.records import Sample
 
-OVERDUE_PERIODS = 2.5
-OVERDUE_WAITS = 1.5
+MAX_ACCELERATORS = 2  # the actions are every combination of states
+MAX_LATE_FRAMES = 3  # in a block, before accelerators may pass what their governors preferred
+OVERDUE_PERIODS, OVERDUE_WAITS = 2.5, 1.5  # of silence, after which the caps lift
 IDLE_TICKS_S = 0.02  # of idleness that /proc/stat is sure to show
-MAX_TICK_PATIENCE_S = 0.38
-# For each block. The governor's noise stays in the model for a while after the cap has bound.
-UNUSED_FADE = 0.85
+MAX_TICK_PATIENCE_S, MAX_PATIENCE_S = 0.38, 1.0
 
 
 class Stream:
     def __init__(
-        self, application: Application, clock: Clock, new_pacer: Callable[[str, Clock], Pacer]
+        self,
+        application: Application,
+        background: Background,
+        memory: Memory,
+        cycling: bool,
+        switches: Switches,
     ) -> None:
         self.application = application
-        self.footprint = Footprint(clock)
-        self.timing: Timing | None = None  # until it is known where the application runs
-        self.claim = 0.0  # the most utilisation that its frames explain in a block
-        self.patience_s = 0.0  # the longest saturation that they explain
-        self.period_s = PERIOD_S
-        self._new_pacer = new_pacer
-        self._rate = Rate(application)
+        self.deadline: Deadline | None = None  # until it is known where the application runs
+        self.patience_s = PATIENCE_S  # the longest saturation that its frames explain
+        self._memory, self._cycling, self._switches = memory, cycling, switches
+        self._clusters, self._rate = Clusters(background), Rate(application)
+        self._accelerators = background.accelerators[:MAX_ACCELERATORS]
+        self._offload = Offload(self._accelerators)
         self._duty = 0.0  # the share of time that its frames took
-        self._unused = 0.0  # of the lead's cap
-        self._shares, self._frames = 0.0, 0  # in this block
+        self._shares: list[float] = []  # in this block
         self._obeyed = True  # throughout this block
 
     def observe(self, sample: Sample, context: Context) -> None:
-        footprint, application = self.footprint, self.application
-        obeyed = footprint.obeyed(sample, context)
+        clusters, application = self._clusters, self.application
+        obeyed = all(clock.obeyed(sample, context) for clock in clusters.used + self._offload.used)
         self._obeyed &= obeyed
-        khz = footprint.lead.ran_khz(sample, context)
+        speed = clusters.at_home(clusters.lead.ran(sample, context))
         if application.last.busy_s is None:
-            self._rate.observe(footprint.speed(khz), obeyed)
-            if context.change:
-                self._rate.hint()
+            self._rate.observe(speed, obeyed, context.change)
             return
         frames = [frame for frame in application.new[-MAX_FRAMES:] if frame.busy_s is not None]
-        self._shares += sum(map(share_of, frames))
-        self._frames += len(frames)
-        if self.timing is not None:
-            self.timing.pacer.trust(obeyed)
-            if not sample.gap:
-                self.timing.observe(frames, footprint, khz, sample.time_s - context.dt_s)
-            if context.change:
-                self.timing.pacer.hint()
+        self._shares += map(share_of, frames)
+        if self.deadline is not None:
+            self.deadline.phases.trust(obeyed)
+            speeds, doubt = self._offload.speeds(sample, context, self.deadline.phases)
+            frames = [] if sample.gap else frames
+            self.deadline.observe(frames, [speed, *speeds], doubt, sample.time_s - context.dt_s)
+            home = clusters.home.name
+            ranges = [(context.lower[home], context.upper[home]), *self._offload.ranges(context)]
+            self.deadline.agent.allow(ranges)
 
-    def locate(self, now_s: float, others: Others) -> None:
-        """After a block: find where the application runs."""
-        application, footprint = self.application, self.footprint
-        timed = application.last.busy_s is not None
-        if self._frames:
-            self._duty = min(1.0, max(1.0, application.pace or 1.0) * self._shares / self._frames)
-        duty, frame_s = self._duty if timed else 1.0, 1 / application.last.target_fps
-        # A block may hold the busy part of one frame more than its share.
-        self.claim = duty + duty * (1 - duty) * frame_s / BLOCK_S
-        ticks_s = IDLE_TICKS_S / (1 - duty) if duty < 1 else MAX_TICK_PATIENCE_S
-        self.patience_s = max(frame_s, min(ticks_s, MAX_TICK_PATIENCE_S))
-        footprint.update(others, application.pids, duty if timed else None)
-        if self.timing is None or self.timing.pacer.clock.kind != footprint.home.kind:
-            self.remember()
-            self.timing = Timing(self._new_pacer(application.name, footprint.home))
-        load = others.loads[footprint.lead.cpu]
-        self._unused = max(load.unused, UNUSED_FADE * self._unused)
-        if not timed:
-            util = load.busiest if footprint.seen else 0.0
-            self._rate.plan(now_s, footprint.speed(load.khz), util, self._obeyed)
-        self._shares, self._frames, self._obeyed = 0.0, 0, True
-
-    def need(self, now_s: float) -> Mapping[int, int]:
-        """Steps by policy. Also sets `period_s`."""
-        self.period_s = PERIOD_S
-        home, last = self.footprint.home, self.application.last
-        if self.timing is None:
-            return {}
-        if self._overdue(now_s):
-            step = home.top
-        elif last.busy_s is None:
-            step = home.step_giving(self._rate.speed * home.capacity)
+    def locate(self, sample: Sample, context: Context) -> dict[Clock, float]:
+        """After a block: the most utilisation that its frames explain, on the devices it uses."""
+        application, clusters = self.application, self._clusters
+        timed, frame_s = application.last.busy_s is not None, 1 / application.last.target_fps
+        if self._shares:
+            mean = sum(self._shares) / len(self._shares)
+            self._duty = min(1.0, max(1.0, application.pace or 1.0) * mean)
+        duty = self._duty if timed else 1.0
+        ticks_s = min(IDLE_TICKS_S / max(1 - duty, 1e-3), MAX_TICK_PATIENCE_S)
+        self.patience_s = min(max(PATIENCE_S, frame_s, ticks_s), MAX_PATIENCE_S)
+        model = self.deadline and self.deadline.phases.model
+        offloaded = sum(model.shares[1:]) if model else 0.0
+        clusters.update(
+            sample.time_s,
+            application.pids,
+            duty * (1 - offloaded) if timed else None,
+            bool(self._offload.used),
+        )
+        lead = clusters.lead
+        if timed:
+            self._plan(sample, context)
         else:
-            step, self.period_s = self.timing.need(now_s, self._unused)
-        return self.footprint.steps(step)
+            util = lead.busiest if clusters.seen else 0.0
+            self._rate.plan(sample.time_s, clusters.at_home(lead.speed), util, self._obeyed)
+        self._shares, self._obeyed = [], True
+        # A block may hold the busy part of one frame more than its share.
+        claim = duty + duty * (1 - duty) * frame_s / BLOCK_S
+        return dict.fromkeys(clusters.used, claim) | dict.fromkeys(
+            self._offload.used, claim - lead.busiest
+        )
+
+    def need(self, now_s: float) -> tuple[dict[Clock, int], float]:
+        """The states, and the seconds until they should be thought of again."""
+        clusters, last = self._clusters, self.application.last
+        wait_s = max(
+            OVERDUE_PERIODS / last.target_fps, OVERDUE_WAITS * self.application.usual_wait_s
+        )
+        action, period_s = None, PERIOD_S
+        if now_s - last.time_s <= wait_s and last.busy_s is None:
+            action = (clusters.home.state_for(self._rate.speed),) + (0,) * len(self._accelerators)
+        elif now_s - last.time_s <= wait_s and self.deadline:
+            action, period_s = self.deadline.need(now_s)
+        home, *others = action or (0,) * (1 + len(self._accelerators))
+        states = dict(zip(self._accelerators, others, strict=True))
+        named = self._accelerators if last.busy_s is None else self._offload.used
+        return clusters.states(home) | {clock: states[clock] for clock in named}, period_s
 
     def remember(self) -> None:
-        if self.timing is not None:
-            self.timing.pacer.remember()
+        if self.deadline is not None:
+            self.deadline.phases.remember()
 
-    def _overdue(self, now_s: float) -> bool:
-        last = self.application.last
-        silence_s = now_s - last.time_s
-        return (
-            silence_s * last.target_fps > OVERDUE_PERIODS
-            and silence_s > OVERDUE_WAITS * self.application.usual_wait_s
-        )
+    def _plan(self, sample: Sample, context: Context) -> None:
+        """Set the actions that the agent may take."""
+        home, lead = self._clusters.home, self._clusters.lead
+        if self.deadline is None or self.deadline.phases.kind != home.kind:
+            self.remember()
+            phases = Phases(self._memory, self.application.name, home.kind)
+            agent = Agent([home, *self._accelerators], phases.learned, self._cycling)
+            self.deadline = Deadline(phases, agent, self._switches)
+        deadline, model = self.deadline, self.deadline.phases.model
+        if model and self._accelerators and self._shares:
+            self._offload.split(sample, model, deadline.speeds, self._duty, lead.busiest)
+            if sum(share > 1 for share in self._shares) > MAX_LATE_FRAMES:
+                self._offload.lift()
+        busy = sum(clock.total * clock.capacity for clock in self._clusters.used) / home.capacity
+        deadline.agent.cores = max(1.0, busy / max(lead.busiest, 0.01))

@@ -1,7 +1,7 @@
 """Placement as published: one step of the greedy search every hundred frames."""
 
 from thermald_rl.control.learner.applications import MAX_GONE_S
-from thermald_rl.control.learner.interval import Interval
+from thermald_rl.control.learner.published import Interval
 from thermald_rl.control.parts import Context
 from thermald_rl.control.placement.greedy import GreedySearch
 from thermald_rl.control.placement.pins import Changes, Pins
@@ -49,8 +49,7 @@ class PublishedPlacer:
         if sample.gap:
             interval.restart()
         elif interval.frames >= AFFINITY_INTERVAL:
-            limit_c = min(context.limits_c.values(), default=75.0)
-            search.update(interval.overhead.close(limit_c), interval.shortfall() == 0)
+            search.update(interval.overhead(context), interval.shortfall() == 0)
             interval.restart()
         cores = zip(self._cores, search.affinity, strict=True)
         self._pins.set({tid: frozenset({core}) for tid, core in cores})

@@ -24,7 +24,7 @@ class Window:
         self._clock_of = {cpu: clock for clock in self._clocks for cpu in clock.cpus}
         self._rails = [rail.name for rail in machine.rails if rail.followed]
         self._joules = self._metered_s = 0.0
-        self._speed_s = {clock.cpu: 0.0 for clock in self._clocks}
+        self._speed_s = dict.fromkeys(self._clocks, 0.0)
         self._busy_s = dict.fromkeys(self._clock_of, 0.0)
         self._shares = self._slowest_share = 0.0
         self._own_util = dict.fromkeys(self._clock_of, 0.0)
@@ -35,7 +35,7 @@ class Window:
         dt_s = context.dt_s
         self.seconds += dt_s
         for clock in self._clocks:
-            self._speed_s[clock.cpu] += dt_s * clock.ran_khz(sample, context) / clock.top_khz
+            self._speed_s[clock] += dt_s * clock.ran(sample, context)
         for cpu in self._busy_s:
             self._busy_s[cpu] += dt_s * sample.util.get(cpu, 0.0)
         if self._rails and all(rail in sample.power_w for rail in self._rails):
@@ -84,10 +84,10 @@ class Window:
             if clock.name in sample.offline:
                 continue
             free = context.reason[clock.name] in OWN_REASONS
-            most_khz = clock.khz_in(context.lower if free else context.state)
+            speed = clock.speeds[(context.lower if free else context.state)[clock.name]]
             for cpu in clock.cpus:
                 others = self._busy_s[cpu] / self.seconds - self._own_util[cpu] / self.listings
-                share = min(1.0, max(MIN_ROOM, 1 - others)) * most_khz / clock.top_khz
+                share = min(1.0, max(MIN_ROOM, 1 - others)) * speed
                 cores[cpu] = Core(cpu, clock.capacity, clock.capacity * share)
         return cores
 
@@ -111,4 +111,4 @@ class Window:
         return full or self._util[thread.tid] >= SATURATED_UTIL * self.listings
 
     def _speed(self, clock: Clock) -> float:
-        return self._speed_s[clock.cpu] / self.seconds if self.seconds else 1.0
+        return self._speed_s[clock] / self.seconds if self.seconds else 1.0

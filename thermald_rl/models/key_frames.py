@@ -1,9 +1,8 @@
 """Heavy frames that come round regularly, as a video's key frames do."""
 
 from collections import deque
+from dataclasses import dataclass
 from math import sqrt
-
-from msgspec import Struct
 
 MIN_EXCESS = 0.2  # in log time: a frame that takes 22% longer than its neighbours
 MIN_PERIOD = 5  # frames; a shorter pattern cannot be followed between two samples
@@ -16,11 +15,17 @@ MARGIN_DEVIATIONS = 2.5
 MIN_SPREAD = 0.02
 
 
-class Pattern(Struct):
+@dataclass
+class Pattern:
     period: int = 0  # frames; 0 where none is known
     excess: float = 0.0  # log time over an ordinary frame's
     variance: float = FIRST_SPREAD**2
     hits: int = 0
+
+    def sound(self) -> bool:
+        """Whether a saved pattern can be taken up."""
+        whole = isinstance(self.period, int) and 0 <= self.period <= MAX_PERIOD
+        return whole and self.hits >= 0 and 0 <= self.variance < 100 and 0 <= self.excess < 20
 
 
 class KeyFrames:

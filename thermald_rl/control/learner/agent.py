@@ -1,0 +1,130 @@
+"""Q-learning over the states of the devices that one application uses, after Das et al.
+
+The state is the workload that the EWMA forecasts, as the share of a period that it would fill under
+the action. The frame-time model gives each pair its starting value, and says which are safe to try.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+from math import exp, inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from thermald_rl.control.learner.clock import Clock
+from thermald_rl.control.learner.memory import LATE_PRICE, Learned
+from thermald_rl.control.learner.phases import TAIL_FRAMES
+from thermald_rl.models.ewma import Ewma
+from thermald_rl.models.frame_time import Floats, FrameTime
+from thermald_rl.models.q_learning import Action
+from thermald_rl.models.voltage import assumed_volts
+
+STATE_WIDTH = 0.02  # in log time
+OMEGA = 0.1  # the weight of the peak beside the mean
+ACCELERATOR_CORES = 3.0  # as many of the largest cores draw what a busy accelerator does
+CAUTION = 0.5  # deviations of the model's own doubt, added to its forecast
+SAFE_DEVIATIONS = 1.5  # of the noise, that a trial must leave before the deadline
+# Under a cap that does not bind, some of the noise is the kernel governor's. Only a trial shows it.
+OPTIMISM = 0.8
+CANDIDATES = 12  # the actions with the best starting values, among which the table chooses
+USUAL_HEAT_GAMMA = 0.002
+TAIL_RISK = 0.009
+
+
+class Switches(NamedTuple):
+    """What the benchmark turns off, to show what it is worth."""
+
+    q_update: bool = True
+    ewma: bool = True  # off: the latest frames are the forecast
+
+
+class Choice(NamedTuple):
+    state: int
+    action: Action
+    heat: float  # forecast
+    start: float  # the starting value, less the baseline
+    baseline: float  # the best starting value; taken off each reward, it changes no choice
+
+
+class Agent:
+    def __init__(self, clocks: Sequence[Clock], learned: Learned, cycling: bool) -> None:
+        self._clocks, self._learned, self._cycling = clocks, learned, cycling
+        self._ranges: list[tuple[int, int]] = []
+        self.cores = 1.0  # that the frames keep busy
+        self._usual_heat = Ewma(USUAL_HEAT_GAMMA)  # of the coolest good action
+        self._best = 0.0  # max Q in the latest state
+
+    def allow(self, ranges: list[tuple[int, int]]) -> None:
+        """Set the least and the highest state of each device."""
+        if ranges != self._ranges:
+            self._ranges = ranges
+            self._actions = list(product(*(range(least, most + 1) for least, most in ranges)))
+            self._states = np.array(self._actions)
+            columns = list(zip(self._clocks, self._states.T, strict=True))
+            self._speeds = np.column_stack([np.take(c.speeds, states) for c, states in columns])
+            self._watts = self._speeds * np.vectorize(assumed_volts)(self._speeds, 1.0) ** 2
+            self._watts[:, 1:] *= ACCELERATOR_CORES
+
+    def choose(self, model: FrameTime, shift: float) -> Choice:
+        """Equation 20, among the safe actions. `shift` is added to the model's forecast."""
+        time, variance = model.forecast(self._speeds)
+        self._heat = self._heat_of(model, np.exp(time))
+        time += shift
+        self._slack = slack = -time - CAUTION * np.sqrt(variance)
+        noise = sqrt(model.noise_variance)
+        unsafe = (slack < SAFE_DEVIATIONS * noise) | (-time < self._tail_margin())
+        unsafe[0] = False
+        penalty = np.where(unsafe, inf, LATE_PRICE * _risk(slack / (OPTIMISM * noise)))
+        if self._cycling:
+            self._usual_heat.gamma = max(USUAL_HEAT_GAMMA, 1 / (self._usual_heat.count + 1))
+            self._usual_heat.update(self._heat[np.argmin(np.log(self._heat) + penalty)])
+        starts = -self._overhead(self._heat) - penalty
+        order = np.argsort(-starts, kind="stable")[:CANDIDATES]
+        baseline, self._best = float(starts[order[0]]), -inf
+        states = (time[order] // STATE_WIDTH).astype(int).tolist()
+        for index, state, start in zip(
+            order.tolist(), states, (starts[order] - baseline).tolist(), strict=True
+        ):
+            value = self._learned.table.value(state, self._actions[index], start)
+            if value > self._best:
+                self._best, best = (
+                    value,
+                    (state, self._actions[index], float(self._heat[index]), start),
+                )
+        return Choice(*best, baseline)
+
+    def hurry(self, action: Action, slack: float) -> Action:
+        """The coolest action, nowhere slower than `action`, that leaves `slack` in log time."""
+        fit = (self._slack >= slack) & (self._states <= action).all(axis=1)
+        return self._actions[int(np.argmin(np.where(fit, self._heat, inf)))]
+
+    def learn(self, choice: Choice, excess: float, late: bool) -> None:
+        """Take in a frame. As in equation 11, thermal overhead and performance give the reward."""
+        overhead = float(self._overhead(choice.heat * exp(excess)))
+        reward = -overhead - LATE_PRICE * late - choice.baseline
+        self._learned.table.update(choice.state, choice.action, choice.start, reward, self._best)
+
+    def _heat_of(self, model: FrameTime, busy: Floats) -> Floats:
+        """Equation 1 for the rise at which the board would settle, where one busy core gives 1."""
+        times = exp(model.level) * np.multiply(model.shares, model.anchor) / self._speeds
+        times[:, 0] = self.cores * (busy - times[:, 1:].sum(axis=1))  # a stalled core draws too
+        heat: Floats = (times * self._watts * (1 + OMEGA * self._speeds)).sum(axis=1)
+        return heat
+
+    def _overhead(self, heat: "Floats | float") -> Floats:
+        """In logarithms, so that a reward is in shares of the heat, whatever the board."""
+        overhead: Floats = np.log(heat)
+        return np.abs(overhead - np.log(self._usual_heat.value)) if self._cycling else overhead
+
+    def _tail_margin(self) -> float:
+        """The slack that all but TAIL_RISK of the recent frames would have kept within."""
+        learned = self._learned
+        rank = max(1, round(TAIL_RISK * min(learned.frames, TAIL_FRAMES)))
+        return learned.tail[-rank][0] if rank <= len(learned.tail) else 0.0
+
+
+def _risk(deviations: Floats) -> Floats:
+    """That normal noise passes so many deviations, by Page's approximation."""
+    z = np.clip(deviations, -8.0, 8.0)
+    risk: Floats = 1 / (1 + np.exp(z * (1.6 + 0.07 * z * z)))
+    return risk

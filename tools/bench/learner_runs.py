@@ -1,0 +1,121 @@
+"""The learner's cases, and one run of a governor on one of them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from statistics import fmean
+from typing import NamedTuple
+
+from fakesysfs.catalog import load_board
+from fakesysfs.rivals.frame_rule import FrameRule
+from fakesysfs.simulation import Scenario
+from fakesysfs.workloads import make_workload
+from thermald_rl.control.assembly import Assembly
+from thermald_rl.control.controller import Controller
+from thermald_rl.control.learner.agent import Switches
+from thermald_rl.control.learner.guided import GuidedLearner
+from thermald_rl.errors import Failure
+from thermald_rl.lab import governors
+from thermald_rl.lab.closed_loop import run_controller, run_governor
+from thermald_rl.lab.scores import Scores
+from thermald_rl.records import EMPTY, Frame, Machine, Sample
+from thermald_rl.settings import LearnerSettings, Settings
+
+STOCK, ORACLE = "ondemand", "phase-oracle"
+# The highest limit allowed, and readings lowered, so that the learner acts alone.
+FAR_LIMIT_C, LOWERED_C = 125.0, 60.0
+SECONDS, PIPELINE_SECONDS = 240.0, 90.0
+
+
+class Case(NamedTuple):
+    board: str
+    workload: str
+    seed: int
+    performance: bool = False  # that governor runs beneath the caps, on every device
+
+    def scenario(self) -> Scenario:
+        board = load_board(self.board)
+        if self.performance:
+            at_top = tuple(own._replace(up_threshold=0.0) for own in board.accelerators)
+            board = board._replace(accelerators=at_top)
+        seconds = PIPELINE_SECONDS if self.workload == "pipeline" else SECONDS
+        workload = make_workload(self.workload, board, seconds, self.seed)
+        return Scenario(board, workload, self.seed, "performance" if self.performance else STOCK)
+
+
+class Variant(NamedTuple):
+    """The daemon's controller, with parts changed or left out."""
+
+    switches: Switches = Switches()
+    learner: LearnerSettings = LearnerSettings()
+    detector: bool = True
+    place: bool = False  # the applications that report frames opt in to placement
+    shows_load: bool = True  # accelerators do, where the board's drivers would
+    batch_s: float | None = None  # frames come without `busy`, in batches this far apart
+
+    def controller(self, machine: Machine, settings: Settings) -> Controller:
+        sensors = tuple(s._replace(throttle_c=None, critical_c=None) for s in machine.sensors)
+        machine = machine._replace(sensors=sensors)
+        settings = settings._replace(limit_c=FAR_LIMIT_C, learner=self.learner)
+        settings = settings if self.detector else settings._replace(detector="off")
+        parts = Assembly(machine, settings).parts()
+        if self.learner.method == "guided":
+            parts = parts._replace(learner=GuidedLearner(machine, self.learner, self.switches))
+        return Controller(machine, settings, parts)
+
+
+# A name is one that `thermald-rl compare` knows. A number is the one-line rule's margin.
+Governor = str | float | Variant
+
+
+class _Editor:
+    """Changes samples to suit a variant."""
+
+    def __init__(self, variant: Variant) -> None:
+        self._variant = variant
+        self._unsent: list[Frame] = []
+        self._sent_s = 0.0
+
+    def __call__(self, sample: Sample) -> Sample:
+        temp_c = {name: read_c - LOWERED_C for name, read_c in sample.temp_c.items()}
+        load = sample.load if self._variant.shows_load else EMPTY
+        frames, batch_s = sample.frames, self._variant.batch_s
+        frames = frames if batch_s is None else tuple(self._untimed(frames, batch_s))
+        return sample._replace(temp_c=temp_c, load=load, frames=frames)
+
+    def _untimed(self, frames: Iterable[Frame], batch_s: float) -> Iterator[Frame]:
+        for frame in frames:
+            self._unsent.append(frame)
+            if frame.time_s >= self._sent_s + batch_s:
+                yield from (one._replace(time_s=frame.time_s, busy_s=None) for one in self._unsent)
+                self._unsent, self._sent_s = [], frame.time_s
+
+
+@cache
+def run(case: Case, governor: Governor) -> Scores:
+    scenario = case.scenario()
+    if governor == STOCK:
+        return run_governor(scenario).scores
+    if isinstance(governor, str):
+        return governors.run(scenario, governor).scores
+    if not isinstance(governor, Variant):
+        return run_governor(scenario, FrameRule(governor)).scores
+    names = (a.name for a in scenario.workload.applications if a.target_fps and governor.place)
+    settings = Settings(place=tuple(names))
+    result = run_controller(scenario, settings, governor.controller, edit=_Editor(governor))
+    if fault := result.controller.report().last_fault:
+        raise Failure(f"a model failed on {case}: {fault}")
+    return result.scores
+
+
+def mean(cases: Sequence[Case], governor: Governor, score: str) -> float:
+    return fmean(getattr(run(case, governor), score) for case in cases)
+
+
+def change(cases: Sequence[Case], governor: Governor, score: str) -> float:
+    """Against the stock governor's."""
+    return mean(cases, governor, score) / mean(cases, STOCK, score) - 1
+
+
+def share(cases: Sequence[Case], governor: Governor) -> float:
+    """Of the oracle's saving in power. Each case weighs as its saving does."""
+    return change(cases, governor, "power_w") / change(cases, ORACLE, "power_w")

@@ -1,1 +1,0 @@
-"""The learner and the placer against their rivals, on simulated boards."""
