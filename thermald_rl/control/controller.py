@@ -32,6 +32,7 @@ from thermald_rl.settings import Settings
 SHORTEST_PERIOD_S, LONGEST_PERIOD_S = 0.02, 2.0
 GUARD_PERIOD_S = 0.1  # while the guard acts, stands alone, or waits to confirm a reading
 LIMITER_SLACK_C = 1.0  # how far past a limit the guard lets a working limiter go
+IDLE_S = 5.0  # between whole samples, where no layer wants them sooner
 WAKE_C = 2.0  # a rise that ends an idle spell; a sensor's noise and steps stay under it
 LIMITING, SLOWED_S = ("limiter", "guard", "blind"), 1.0
 REMEMBERING = ("power", "learner", "limiter", "outlook")
@@ -99,6 +100,7 @@ class Controller:
         self._just_moved = bool(affinity)
         decided = (sample.time_s, self._state, self._reason, period_s, affinity, context.change)
         if allowed and allowed.idle and idle_s > period_s:
+            idle_s = IDLE_S if idle_s >= LONGEST_PERIOD_S else idle_s
             read = (name for name in self.limits_c if name in sample.temp_c)
             return Decision(*decided, {name: raw.temp_c[name] + WAKE_C for name in read}, idle_s)
         return Decision(*decided)

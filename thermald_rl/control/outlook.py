@@ -20,7 +20,7 @@ AIR_EXPONENT = 0.7  # cooling grows more slowly than the duty
 BUSY_SHARE, LEARNING_BLOCKS = 0.1, 60
 KNOWN_ROWS = 10
 PATHS = ((20, STEP_S), (120, 15.0))  # steps and their length: the second reaches half an hour
-SLOWED_C, SLOWED_S = 0.5, 1.5  # how far ahead of a limit the limiter begins to act
+SLOWED_C, SLOWED_S = 0.5, 0.7  # how far ahead of a limit the limiter begins to act
 PATTERNS = (5, 6, 7, 8) * 3  # RTDP's lengths, in blocks
 USUAL_BLOCKS = 8  # over which the load is averaged, until RTDP has a past to search
 

@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from thermald_rl.control.executor import ExecutorFactory, InlineExecutor
 from thermald_rl.control.limiter.allocator import Allocation, allocate, objective
 from thermald_rl.control.limiter.budget import PowerBudget
+from thermald_rl.control.limiter.period import PERIOD_S, Period
+from thermald_rl.control.limiter.sensor import SensorModel
 from thermald_rl.control.limiter.thermal import ThermalModel
 from thermald_rl.control.parts import Context, Proposal, State
 from thermald_rl.control.power import Power
@@ -17,12 +19,8 @@ from thermald_rl.control.reports import LimiterReport
 from thermald_rl.records import EMPTY, Machine, Sample
 from thermald_rl.settings import Settings
 
-PERIOD_S, LONGEST_PERIOD_S = 0.1, 1.5
-BUDGET_IDLE_PERIOD_S = 0.5  # power has no inertia, and no sensor wakes us for it
 CLIMB_S = 0.7  # the least time from the highest state to none, which damps any hunting
 DWELL_C_S = 0.05  # the error borne before moving to the neighbouring state
-STEADY_PERIOD_S, STEADY_S, STEADY_MARGIN_C = 0.2, 3.0, 1.5
-IDLE_CORES, IDLE_S = 0.15, 5.0  # no device has been busier for that long
 
 
 class PredictiveLimiter:
@@ -37,26 +35,36 @@ class PredictiveLimiter:
         self._positions = self._starts = [0.0] * len(self._names)
         self._owed_c_s = [0.0] * len(self._names)
         self._binding: dict[int, tuple[str, float]] = {}
-        self._idle_since_s = self._steady_since_s = math.inf
+        self._period = Period(self.thermal.sensors, bool(self.budget))
+        self._proposal = Proposal(EMPTY, PERIOD_S)
+        self._waited_s, self._energy = 0.0, [0.0] * len(self._names)
 
     def limit(
         self, sample: Sample, context: Context, least: Mapping[str, int], power: Power
     ) -> Proposal:
-        thermal, budget, limits_c = self.thermal, self.budget, context.limits_c
-        idle = self._is_idle(sample.time_s, power)
-        period_s, sensors = PERIOD_S if limits_c else LONGEST_PERIOD_S, []
-        if thermal.update(sample.temp_c, power, context.dt_s):
-            period_s = min(max(thermal.safe_s(limits_c), PERIOD_S), LONGEST_PERIOD_S)
-            sensors = thermal.at_risk(limits_c)
-            if self._is_steady(sample.time_s, power):
-                period_s = max(period_s, STEADY_PERIOD_S)
-        if budget:
-            period_s = min(period_s, BUDGET_IDLE_PERIOD_S if idle else PERIOD_S)
-            budget.update(sample, power.loads, context)
-        elif not (sensors or any(self._positions)):
-            self._binding = {}
-            return Proposal(EMPTY, period_s, idle)
+        dt_s, heat, period = context.dt_s, power.heat(), self._period
+        waited_s = self._waited_s = dt_s and self._waited_s + dt_s
+        self._energy = [sum_ + own * dt_s for sum_, own in zip(self._energy, heat, strict=True)]
+        if not period.is_due(sample, power, waited_s):
+            return self._proposal
+        mean_heat = [own / waited_s for own in self._energy] if waited_s else heat
+        self._waited_s, self._energy = 0.0, [0.0] * len(heat)
+        seen = self.thermal.update(sample.temp_c, power, mean_heat, waited_s)
+        period.update(sample.time_s, context.limits_c, self.thermal.fastest_c_per_s)
+        sensors = self.thermal.at_risk(context.limits_c) if seen else []
+        if self.budget:
+            self.budget.update(sample, power.loads, context)
+        if sensors or self.budget or any(self._positions):
+            self._proposal = self._allocate(sensors, context, least, power)
+        else:
+            self._proposal, self._binding = Proposal(EMPTY, period.period_s, period.idle), {}
+        return self._proposal
 
+    def _allocate(
+        self, sensors: list[SensorModel], context: Context, least: Mapping[str, int], power: Power
+    ) -> Proposal:
+        thermal, budget, limits_c = self.thermal, self.budget, context.limits_c
+        period_s = self._period.period_s
         lower, upper = [least[n] for n in self._names], [context.upper[n] for n in self._names]
         allocation, present = self._released(lower, period_s), power.present()
         loss = objective(power.loads, allocation.positions)
@@ -71,7 +79,7 @@ class PredictiveLimiter:
         if not all(load.saturated for load in power.loads):
             spare = power.spare(present)
             constraints = [thermal.sudden(s, limits_c[s.name], spare, power) for s in sensors]
-            if period_s == STEADY_PERIOD_S:
+            if self._period.steady:  # an accelerator that wakes goes unseen for longer
                 constraints = [c._replace(room=c.room * PERIOD_S / period_s) for c in constraints]
             constraints += [budget.sudden(period_s)] if budget else []
             allocation = allocate(allocation, upper, spare.activity, constraints, loss)
@@ -81,7 +89,8 @@ class PredictiveLimiter:
             name: self._quantised(device, positions[device], context.state[name], period_s)
             for device, name in enumerate(self._names)
         }
-        return Proposal(states, period_s, idle and not budget, wanted)
+        idle = self._period.idle and not (budget or any(self._positions))
+        return Proposal(states, period_s, idle, wanted)
 
     def report(self) -> LimiterReport:
         binding = {self._names[device]: name for device, (name, _) in self._binding.items()}
@@ -94,20 +103,6 @@ class PredictiveLimiter:
 
     def load(self, state: State) -> None:
         self.thermal.load(state)
-
-    def _is_steady(self, now_s: float, power: Power) -> bool:
-        """No CPU is left to wake, and the model has long foreseen what the sensors do."""
-        saturated = all(load.saturated for load in power.loads if load.device.cpus)
-        if not saturated or max([s.margin_c for s in self.thermal.sensors]) > STEADY_MARGIN_C:
-            self._steady_since_s = math.inf
-        self._steady_since_s = min(self._steady_since_s, now_s)
-        return now_s - self._steady_since_s > STEADY_S
-
-    def _is_idle(self, now_s: float, power: Power) -> bool:
-        if max(self._positions) or max([load.work for load in power.loads]) > IDLE_CORES:
-            self._idle_since_s = math.inf
-        self._idle_since_s = min(self._idle_since_s, now_s)
-        return now_s - self._idle_since_s > IDLE_S
 
     def _released(self, lower: list[int], period_s: float) -> Allocation:
         """Where the allocator starts: a state faster, or more for a device that is climbing."""

@@ -17,7 +17,8 @@ DOUBT_C, DOUBT_S, DOUBT_FACTOR = 0.2, 1.0, 3.0
 SURPRISE_FACTOR, SURPRISE_S = 2.0, 1.0
 # Such warming is one error beyond the sensor's noise, or a smaller one that lasts.
 ERROR_SIGMAS, BIAS_SIGMAS, BIAS_S, MOST_NOISE_C = 2.5, 0.7, 0.5, 0.4
-LOST_C = 1.0  # while the model stands in for the sensor
+# Far from its limit, a slow board can be slowed later, so it may head past by some of that gap.
+NEAR_C, QUICK_HORIZON_S = 0.5, 1.5
 NEGLIGIBLE = 0.1  # a device whose heat warms a sensor this little, beside another's, does not
 
 
@@ -35,9 +36,7 @@ class SensorModel:
         self.margin_c = self._surprise_c = self._bias_c = 0.0
         self._total = self._spot = 0.0
 
-    def update(
-        self, outputs: Outputs, heat: Sequence[float], spot: float, lost: bool, dt_s: float
-    ) -> None:
+    def update(self, outputs: Outputs, heat: Sequence[float], spot: float, dt_s: float) -> None:
         self.outputs, gains = outputs, self.gains
         noise_c = min(gains.noise_c, MOST_NOISE_C)
         error_c = self.reading_c - outputs.explained_c - outputs.rest_c
@@ -48,14 +47,16 @@ class SensorModel:
             self._bias_c - BIAS_SIGMAS * noise_c,
         )
         doubt_c = gains.doubt * (DOUBT_C + DOUBT_S * max(outputs.slope_c_per_s - noise_c, 0.0))
-        self.margin_c = MARGIN_C + doubt_c + SURPRISE_FACTOR * self._surprise_c + LOST_C * lost
+        self.margin_c = MARGIN_C + doubt_c + SURPRISE_FACTOR * self._surprise_c
         self._total, self._spot = sum(map(mul, self.coupling, heat)), spot
-        self.ahead_c = outputs.ahead_c + self._rise_c(gains.ahead) + self.margin_c
-        self.soon_c = outputs.soon_c + self._rise_c(gains.soon) + self.margin_c
+        self.ahead_c = self._cautious_c(outputs.ahead_c + self._rise_c(gains.ahead))
+        self.soon_c = self._cautious_c(outputs.soon_c + self._rise_c(gains.soon))
 
     def ahead(self, limit_c: float, demand: Demand, spot_shares: Sequence[float]) -> Constraint:
         """At its horizon, under the present load."""
         room_c = limit_c - self.ahead_c + self._rise_c(self.gains.ahead)
+        slowness = max(1 - QUICK_HORIZON_S / self.gains.horizon_s, 0.0) * (1 - self.gains.doubt)
+        room_c += slowness * max(limit_c - self.soon_c - NEAR_C, 0.0)
         return self._constraint(self.gains.ahead, room_c, demand, spot_shares)
 
     def sudden(self, limit_c: float, spare: Demand, spot_shares: Sequence[float]) -> Constraint:
@@ -63,6 +64,11 @@ class SensorModel:
         room_c = max(limit_c - self.soon_c, 0.0) + SUDDEN_SLACK_C
         room_c /= 1 + DOUBT_FACTOR * self.gains.doubt
         return self._constraint(self.gains.soon, room_c, spare, spot_shares)
+
+    def _cautious_c(self, predicted_c: float) -> float:
+        """A fall that the model predicts is counted on only as far as the model is sure."""
+        fall_c = max(self.reading_c - MOST_NOISE_C - predicted_c, 0.0)
+        return predicted_c + self.gains.doubt * fall_c + self.margin_c
 
     def _rise_c(self, rise: Sequence[float]) -> float:
         return rise[0] * self._total + rise[1] * self._spot

@@ -22,9 +22,6 @@ from thermald_rl.models.thermal.bank import Bank
 from thermald_rl.models.thermal.predictor import Outputs, Predictor
 from thermald_rl.records import Machine
 
-# A sudden full load is feared to raise a die by rate × (period + head start). These cover the
-# fiercest board recorded, an Odroid XU3, unless the model has found this one to be fiercer.
-FEARED_C_PER_S, HEAD_START_S = 27.0, 0.35
 OUT_OF_REACH = 2.0  # times the rise at full heat: a sensor with that much to spare cannot bind
 LEARNED_DOUBT = 0.5
 
@@ -42,18 +39,21 @@ class ThermalModel:
         accelerated = {g: not d.cpus for g, d in zip(self._groups, machine.passive, strict=True)}
         self._identification = Identification(len(self._names), [*accelerated.values()], executor)
         self._accuracy = Accuracy()
+        self.fastest_c_per_s = 0.0
         self._bank: Bank | None = None
         self._outputs: list[Outputs] = []
         self._before: list[Outputs] = []  # a sample earlier, by the same model
 
-    def update(self, temp_c: Mapping[str, float], power: Power, dt_s: float) -> bool:
-        """False until a sensor has given a reading."""
+    def update(
+        self, temp_c: Mapping[str, float], power: Power, heat: Sequence[float], dt_s: float
+    ) -> bool:
+        """`heat` is the mean over `dt_s`. False until a sensor has given a reading."""
         readings_c = list(map(temp_c.get, self._names))
         if self._bank is not None and dt_s <= 0:
             self._recall(self._identification.evidence)
         if self._bank is None and readings_c.count(None) == len(readings_c):
             return False
-        heat, groups = power.heat(), [0.0] * (max(self._groups) + 1)
+        groups = [0.0] * (max(self._groups) + 1)
         for group, own in zip(self._groups, heat, strict=True):
             groups[group] += own
         self._shares = self._spots.update(power, heat, dt_s)
@@ -73,11 +73,9 @@ class ThermalModel:
         if predictor := self._identification.refit(lambda: self._full(power)):
             self._adopt(predictor)
         self._before, self._outputs = self._outputs, self._predictor.read(self._bank)
-        for sensor, outputs, own, reading_c in zip(
-            self.sensors, self._outputs, signals, readings_c, strict=True
-        ):
+        for sensor, outputs, own in zip(self.sensors, self._outputs, signals, strict=True):
             sensor.reading_c = own[-1]
-            sensor.update(outputs, heat, own[-3], reading_c is None, dt_s)
+            sensor.update(outputs, heat, own[-3], dt_s)
         self._accuracy.update(readings_c, self._outputs, dt_s)
         return True
 
@@ -99,11 +97,6 @@ class ThermalModel:
     ) -> Constraint:
         return sensor.sudden(limit_c, spare, self._spots.waking(sensor.watched, power))
 
-    def safe_s(self, limits_c: Mapping[str, float]) -> float:
-        """The time for which no load could take a die to its limit."""
-        spare_c = min([limits_c[sensor.name] - sensor.reading_c for sensor in self.sensors])
-        return spare_c / max(FEARED_C_PER_S, self._predictor.fastest_c_per_s) - HEAD_START_S
-
     def report(self) -> LimiterReport:
         if self._bank is None:
             return LimiterReport()
@@ -124,6 +117,7 @@ class ThermalModel:
 
     def _adopt(self, predictor: Predictor) -> None:
         self._predictor, self._outputs = predictor, []
+        self.fastest_c_per_s = predictor.fastest_c_per_s
         self._accuracy.restart()
         # A device's heat reaches another's sensor no better than it reaches its own from afar.
         most = [math.inf] * len(self._groups)

@@ -37,6 +37,7 @@ class Gains(NamedTuple):
     soon: list[float]
     lasting: list[float]
     coupling: list[float]  # by group
+    horizon_s: float
     full_rise_c: float  # at the horizon, of full heat
     doubt: float
     noise_c: float
@@ -59,7 +60,7 @@ class Predictor:
 
         rises = [rise(after_s) for after_s in (horizon_s, SOON_S * each, LASTING_S * each)]
         full_rise_c, doubt = (rises[0] * full).sum(1), np.minimum(response.doubt, 1.0)
-        columns = (*rises, response.coupling, full_rise_c, doubt, response.noise_c)
+        columns = (*rises, response.coupling, horizon_s, full_rise_c, doubt, response.noise_c)
         self.gains = list(map(Gains, *(column.tolist() for column in columns)))
         self.fastest_c_per_s = float(response.full_rise_c(FIERCE_S * each, full).max()) / FIERCE_S
         self._readout = _readout(response, horizon_s)

@@ -37,7 +37,7 @@ PRIOR_SIGMA_C = np.array(
 LAGS_S = np.array([0.0, *TAUS_S[:5]])
 LEAST_NOISE_C = 0.1
 CORRELATED_ROWS = 2.0  # that tell as much as one independent row
-PASSES = 4  # that drop negative weights
+PASSES, RETURN_PASSES = 10, 5  # that drop negative weights; in the first, one may also come back
 FIRST_TURNS = 3  # where there is no earlier fit to go on from
 # Small moves that answer the noise are biased, so a coupling asks for far more evidence.
 COUPLING_ROWS = 20.0
@@ -183,9 +183,12 @@ def _solve(matrix: Vector, target: Vector, free: NDArray[np.bool_]) -> Vector:
 
 def _solve_not_negative(matrix: Vector, target: Vector) -> Vector:
     free = _KEPT
-    for _ in range(PASSES):
+    for count in range(PASSES):
         weights = _solve(matrix, target, free)
-        if weights[..., ~_SIGNED].min() >= 0:
+        wanted = (weights > 0) | _SIGNED
+        if count < RETURN_PASSES:
+            wanted |= _KEPT & ~free & (target > (matrix @ weights[..., None])[..., 0])
+        if (wanted == free).all():
             break
-        free = (weights > 0) | _SIGNED
+        free = wanted
     return np.where(_SIGNED, weights, np.maximum(weights, 0.0))

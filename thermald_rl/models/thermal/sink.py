@@ -27,7 +27,7 @@ USUAL_AIR = 2.0  # full air adds about this many times the cooling of still air;
 NOISE_C_PER_S = 0.1
 MEMORY_ROWS = 1000.0
 AIR_LAG_S = 3.0  # a fan spins up, and a cooler sink takes time to reach the die
-STEADY_MOVE = 0.05  # of the heat, in one interval
+STEADY_MOVE = 0.15  # of the heat, in one interval
 OFFSET_S = 12.0  # over which the latest errors are taken to go on
 LARGEST, ROUNDING = 1e30, 1e-9
 LEAST_COOLING, LEAST_AIR = 1 / 2000, 1 / 500  # a second
@@ -87,10 +87,10 @@ class SinkModel:
             )
             row *= (seen & self._seen)[:, None]
             self._filters += moves
-            # Where in its interval the heat changed is unknown, and that error will not go on.
-            moved = np.abs(moves[:, 1]).max() / (max(heat.max(), self._filters.max()) or 1.0)
-            share = dt_s / (dt_s + OFFSET_S) / (1 + (moved / STEADY_MOVE) ** 2)
-            self._recent += (row - self._recent) * share
+            # An error that was made under another load will not go on.
+            moved = np.abs(moves[:, 0]).max() / (max(heat.max(), self._filters.max()) or 1.0)
+            self._recent += (row - self._recent) * dt_s / (dt_s + OFFSET_S)
+            self._recent /= 1 + (moved / STEADY_MOVE) ** 4
             if learn:
                 self.gram *= 1 - 1 / MEMORY_ROWS
                 self.gram += row[:, :, None] * row[:, None, :]
