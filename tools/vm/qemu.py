@@ -11,6 +11,8 @@ MACHINE_FLAGS = ("-cpu", "cortex-a72", "-smp", "4", "-m", "1024", "-nodefaults",
 # It also gives the guest's PMU an instruction counter.
 CLOCK_FLAGS = ("-accel", "tcg,thread=single", "-icount", "shift=0")
 KERNEL_OPTIONS = "console=ttyAMA0 quiet panic=-1 systemd.unit=multi-user.target"
+# Random addresses make QEMU translate each program anew, and page table isolation flushes its TLB.
+KERNEL_OPTIONS += " norandmaps nokaslr mitigations=off init_on_alloc=0"
 
 
 def _make_device_tree(path: Path) -> None:
