@@ -67,6 +67,7 @@ def test_without_cpufreq_it_says_so_and_a_dry_run_is_a_monitor(tmp_path, cli):
     with Daemon(tmp_path, "--dry-run", board=Bare) as daemon:
         assert daemon.status()["policies"] == []
         assert daemon.metric("dry_run") == 1
+        assert daemon.metric("model_faults_total") == 0
         assert daemon.metric("temperature_celsius") is None
         assert "dry run" in cli("status", "--run-dir", daemon.run_dir)[1]
 
