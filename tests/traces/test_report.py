@@ -49,7 +49,12 @@ def comparison(**changes):
             "workload": "full",
             "governor": governor,
             "scores": {key: {"mean": value, "sd": 0.1} for key, value in scores.items()},
-            "series": {"time_s": [1, 2], "temp_c": [50, peak_c], "power_w": [1, 2]},
+            "series": {
+                "time_s": [1, 2],
+                "temp_c": [50, peak_c],
+                "power_w": [1, 2],
+                "fan_percent": [0, 9],
+            },
         }
 
     rows = [row("<img src=x>", 90, 200), row("thermald-rl", 74.5, 180)]
@@ -107,7 +112,7 @@ def test_a_comparison(report):
     page = report(comparison())
     assert "Peak 74.5 °C, never over the limit; 90% of the most work" in page.text
     assert "Peak 90.0 °C, 15.0 °C over the limit" in page.text
-    assert "Simulated" in page.text and MARKUP in page.text and "svg" in page.tags
+    assert "Simulated" in page.text and MARKUP in page.text and "Fan, %" in page.text
 
 
 @pytest.mark.parametrize(
@@ -116,6 +121,7 @@ def test_a_comparison(report):
         (comparison(version=2), "Upgrade"),
         (comparison(rows=[]), "rows"),
         (comparison(limit_c=1e308), "out of range"),
+        (comparison().replace("9\n", "9, 9\n"), "wrong length"),
         (comparison()[:-20], "damaged"),
         ('{"samples": 3}', "replay --out"),
         ('{"a": ' + "[" * 100_000, "damaged"),

@@ -21,6 +21,7 @@ class Series(NamedTuple):
     time_s: list[float]
     temp_c: list[float]
     power_w: list[float]
+    fan_percent: list[float] | None = None
 
 
 class Row(NamedTuple):

@@ -74,10 +74,10 @@ def _check(row: Row, limit_c: float) -> None:
     if not all(row.scores.get(key) for key in ("peak_c", "work_s", "energy_j")):
         raise ValueError("a row lacks its scores")
     values = [limit_c, *(spread.mean for spread in row.scores.values() if spread)]
-    if series := row.series:
-        if not len(series.time_s) == len(series.temp_c) == len(series.power_w) <= MAX_POINTS:
+    for series in (own for own in row.series or () if own is not None):
+        if not (row.series and len(series) == len(row.series.time_s) <= MAX_POINTS):
             raise ValueError("a series has the wrong length")
-        values += series.time_s + series.temp_c + series.power_w
+        values += series
     if max(map(abs, values)) > _LARGEST:
         raise ValueError("a number is out of range")
 
@@ -151,4 +151,7 @@ def _plot(rows: list[Row], limit_c: float) -> str:
     temperature = Panel(
         max(2.1, 0.22 * (len(rows) + 2)), partial(fill, "temp_c", "Temperature, °C")
     )
-    return figure_html([temperature, Panel(1.3, partial(fill, "power_w", "Power, W"))], "seconds")
+    panels = [temperature, Panel(1.3, partial(fill, "power_w", "Power, W"))]
+    if all(row.series and row.series.fan_percent for row in rows):
+        panels.append(Panel(1.1, partial(fill, "fan_percent", "Fan, %")))
+    return figure_html(panels, "seconds")

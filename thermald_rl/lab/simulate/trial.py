@@ -138,7 +138,7 @@ def run_trial(
     outcome = play(simulation, governor, observe if recorder or progress else None)
     notes = list(_notes(scenario.board, outcome, governor))
     figures = _figures(score(outcome)) | _board_figures(scenario, outcome, settings)
-    return TrialResult(figures, _series(outcome), notes)
+    return TrialResult(figures, _series(outcome, simulation.fan is not None), notes)
 
 
 def _figures(scores: Scores) -> dict[str, float | None]:
@@ -170,13 +170,19 @@ def _board_figures(
     }
 
 
-def _series(outcome: Outcome) -> Series:
+def _series(outcome: Outcome, with_fan: bool) -> Series:
     spans = np.array_split(np.arange(len(outcome.time_s)), min(SERIES_POINTS, len(outcome.time_s)))
     ends = [span[-1] for span in spans]
     time_s = outcome.time_s[ends]
     power_w = np.diff(outcome.energy_j[ends], prepend=0) / np.diff(time_s, prepend=0)
     temp_c = np.array([outcome.true_c[span].mean() for span in spans])
-    return Series(time_s.round(1).tolist(), temp_c.round(2).tolist(), power_w.round(3).tolist())
+    fan_percent = [round(100 * float(outcome.pwm[span].mean()) / FULL_PWM, 1) for span in spans]
+    return Series(
+        time_s.round(1).tolist(),
+        temp_c.round(2).tolist(),
+        power_w.round(3).tolist(),
+        fan_percent if with_fan else None,
+    )
 
 
 def _notes(board: Board, outcome: Outcome, governor: Governor | None) -> Iterator[str]:
