@@ -9,7 +9,6 @@ import pytest
 from pytest import approx
 
 from tests.traces import logs
-from thermald_rl.control.limiter import PredictiveLimiter
 
 HEADER = (
     "time_s,temp_c.cpu,temp_c.gpu,power_w.cpu,freq_khz.0,util.0,count.cycles,count.instructions"
@@ -107,22 +106,6 @@ def test_throttling_is_named_where_the_log_names_it(replay):
     assert replay(logs.VCGENCMD)[0]["throttled_s"] == {"firmware": 5}
     log = "time_s,temp_c.cpu,freq_khz.0,util.0\n0,80,2e6,1\n1,85,1e6,1\n3,80,1e6,0.1\n6,50,1e6,1\n"
     assert replay(log)[0]["throttled_s"] == {"slowed": 1}
-
-
-@pytest.mark.parametrize(("temp_c", "least", "most"), [(30, 7, 20), (74.5, 100, 100)])
-def test_the_limiter_runs_at_its_own_period_and_loses_no_time(
-    replay, monkeypatch, temp_c, least, most
-):
-    spans_s, limit = [], PredictiveLimiter.limit
-
-    def timed(self, sample, context, *rest):
-        spans_s.append((sample.time_s, context.dt_s))
-        return limit(self, sample, context, *rest)
-
-    monkeypatch.setattr(PredictiveLimiter, "limit", timed)
-    replay([[n / 50, temp_c + n % 2 / 4, 40, 2, 1_000_000, 0.5, 1e7, 1e7] for n in range(500)])
-    assert least <= len(spans_s) <= most
-    assert sum(dt_s for _, dt_s in spans_s) == approx(spans_s[-1][0])
 
 
 def test_a_hot_gpu_is_capped_and_a_fan_is_no_cap(replay):

@@ -9,7 +9,6 @@ from thermald_rl.control.controller import Controller
 from thermald_rl.control.power import Forecaster
 from thermald_rl.control.power.forecast import QUEUED
 from thermald_rl.control.reports import PowerReport
-from thermald_rl.lab.replay.parts import replay_parts
 from thermald_rl.lab.replay.steps import Step
 from thermald_rl.records import Machine, Reason, Sample
 from thermald_rl.settings import Settings
@@ -138,5 +137,7 @@ class Replay:
         return self._earlier_faults + Counter(self.controller.report().faults)
 
     def _controller(self, machine: Machine) -> Controller:
-        parts = replay_parts(Assembly(machine, self._settings, forecaster=self._forecaster))
+        """A replay shows no thread's place, no fan's duty and no time to the limit."""
+        parts = Assembly(machine, self._settings, forecaster=self._forecaster).parts()
+        parts = parts._replace(placer=None, fan=None, outlook=None)
         return Controller(machine, self._settings, parts, dry_run=True)
