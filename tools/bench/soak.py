@@ -1,7 +1,6 @@
 """One controller through a simulated week of changing loads and faults.
 
-`python -m tools.soak [DAYS]` fails if a cap leaves its range, a model fails or stops being finite,
-or memory grows.
+It fails if a state leaves its range, a model fails or stops being finite, or memory grows.
 """
 
 import ctypes
@@ -25,7 +24,7 @@ from tools.tables import header, row
 
 BOARD, LIMIT_C = "odroid-xu3", 70.0
 BUSY_S, IDLE_S = 300.0, 2100.0  # a random workload, then a rest
-DAY_S = 86_400
+DAYS, DAY_S = 7, 86_400
 MOST_GROWTH_MB = 2.0  # after the first day
 
 
@@ -62,17 +61,19 @@ class Soak:
         return peak_c
 
 
-def main(days: int) -> None:
-    soak, resident_mb = Soak(), []
-    header("Day", "Steps", "Peak over the limit, °C", "Learned state, kB", "Resident, MB")
-    for day in range(1, days + 1):
-        over_c = soak.run_until(day * DAY_S) - LIMIT_C
-        state_kb = check_models(soak.controller) / 1000
+def week() -> None:
+    soak, resident_mb, peaks_c, states_kb = Soak(), [], [], []
+    for day in range(1, DAYS + 1):
+        peaks_c.append(soak.run_until(day * DAY_S) - LIMIT_C)
+        states_kb.append(check_models(soak.controller) / 1000)
         resident_mb.append(_resident_mb())
-        row(day, soak.steps, f"{over_c:.1f}", f"{state_kb:.1f}", f"{resident_mb[-1]:.1f}")
-    if resident_mb[-1] - resident_mb[0] > MOST_GROWTH_MB:
+    growth_mb = resident_mb[-1] - resident_mb[0]
+    header(
+        "Days", "Steps", "Peak over the limit, °C", "Learned state, kB", "Growth after day 1, MB"
+    )
+    row(DAYS, soak.steps, f"{max(peaks_c):+.1f}", f"{max(states_kb):.0f}", f"{growth_mb:.1f}")
+    if growth_mb > MOST_GROWTH_MB:
         sys.exit("memory grew")
 
 
-if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 7)
+SLOW_TABLES = (week,)

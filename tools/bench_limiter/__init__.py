@@ -1,1 +1,0 @@
-"""Benchmarks of the limiter and the thermal model."""
