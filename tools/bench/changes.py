@@ -18,7 +18,7 @@ from tools.data import require_data
 from tools.tables import header, row
 
 BASELINES = [name for name in METHODS if name != "kl"]
-THRESHOLDS = (1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+THRESHOLDS = (2, 3, 5, 8, 12, 20, 32, 56)
 UNSEEN = ("1400 MHz", "1500 MHz", "1800 MHz", "list2, 2000 MHz", "run 2")  # when it was tuned
 SEED = 100  # the setting was not chosen on it
 DURATION_S = 200
@@ -137,7 +137,7 @@ def phases() -> None:
 
 def _least_us(job: Callable[[], object], count: int) -> float:
     spent_s = []
-    for _ in range(9):
+    for _ in range(15):
         started_s = time.process_time()
         job()
         spent_s.append(time.process_time() - started_s)

@@ -39,6 +39,7 @@ class Signal:
         self._resolution, self._tolerance, self._quantised, self._smoothing = kind
         self._clock = deque[float](maxlen=CLOCK_MEMORY)
         self._gated, self._peak = gated, 0.0
+        self._value = self._corrected = 0.0
         self._last_row, self._width_row = -SPAN, 0
 
     def update(self, row: int, value: float, effect: float, clock: float) -> bool:
@@ -54,7 +55,9 @@ class Signal:
         value += self._resolution
         peak = self._peak * PEAK_DECAY
         self._peak = value if value > peak else peak
-        if not windows.update(math.log(value) - effect):
+        if value != self._value:  # a held reading belongs to the clock at which it was taken
+            self._value, self._corrected = value, math.log(value) - effect
+        if not windows.update(self._corrected):
             return False
         shift = abs(windows.shift) / GATE_WIDTHS if self._gated else math.inf
         least = self.width if row < self._width_row + LAG else LEAST_WIDTH
