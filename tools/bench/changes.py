@@ -20,7 +20,7 @@ from tools.tables import header, row
 BASELINES = [name for name in METHODS if name != "kl"]
 THRESHOLDS = (2, 3, 5, 8, 12, 20, 32, 56)
 UNSEEN = ("1400 MHz", "1500 MHz", "1800 MHz", "list2, 2000 MHz", "run 2")  # when it was tuned
-SEED = 100  # the setting was not chosen on it
+SEED = 200  # the setting was not chosen on it
 DURATION_S = 200
 STEADY = {
     "Odroid bodytrack (replayed)": "odroid-perf/bodytrack_200ms_2GHz_HWP2A",

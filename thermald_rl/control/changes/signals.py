@@ -28,7 +28,7 @@ class Kind(NamedTuple):
 COUNTED_CORES = Kind(0.005, 0.3)
 TIMED_CORES = Kind(0.02, 0.3, quantised=True)  # /proc/stat counts whole ticks
 PER_CYCLE = Kind(0.005, 0.3)
-WATTS = Kind(0.001, 0.5, quantised=True, smoothing=1.0)  # a rail may hold a brief move's reading
+WATTS = Kind(0.001, 0.8, quantised=True, smoothing=1.0)  # a rail may hold a brief move's reading
 
 
 class Signal:
