@@ -12,7 +12,7 @@ et al., with a γ that starts at 1 and falls as far as the load's drift allows.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import exp, log, sqrt
-from operator import mul
+from operator import mul, truediv
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +28,8 @@ MIN_NOISE, FIRST_NOISE = 0.01, 0.08
 NOISE_FRAMES = 60  # over which the noise is averaged
 OUTLIER = 3.0  # standard deviations, past which a frame counts for no more
 # The drift is the level's variance per frame over the noise's, so γ settles near its square root.
-MIN_DRIFT, MAX_DRIFT, DRIFT_RATE = 0.02**2, 1.0, 0.08
+# A higher γ would chase the kernel governor's own swings, which are over before a cap could follow.
+MIN_DRIFT, MAX_DRIFT, DRIFT_RATE = 0.02**2, 0.05, 0.08
 
 
 @dataclass
@@ -43,7 +44,7 @@ class FrameTime:
     last_surprise: float = 0.0
 
     def expect(self, speeds: Sequence[float]) -> float:
-        return self.level + log(self._slopes(speeds)[0])
+        return self.level + log(self._stretch(speeds))
 
     def variance(self, speeds: Sequence[float]) -> float:
         """Of `expect`."""
@@ -62,7 +63,7 @@ class FrameTime:
 
     def parts(self, speeds: Sequence[float]) -> list[float]:
         """Each device's share of a frame at `speeds`."""
-        stretch = self._slopes(speeds)[0]
+        stretch = self._stretch(speeds)
         return [
             s * a / v / stretch for s, a, v in zip(self.shares, self.anchor, speeds, strict=True)
         ]
@@ -92,7 +93,7 @@ class FrameTime:
         """Take in outside evidence of `parts`."""
         for device, part in enumerate(parts):
             slopes = [0.0] * len(self.covariance)
-            slopes[1 + device] = self.anchor[device] / speeds[device] / self._slopes(speeds)[0]
+            slopes[1 + device] = self.anchor[device] / speeds[device] / self._stretch(speeds)
             self._correct(part - self.parts(speeds)[device], slopes, variance)
 
     def rescale(self, device: int, ratio: float) -> None:
@@ -116,11 +117,18 @@ class FrameTime:
             and max(abs(self.level), abs(self.last_surprise)) < 20
         )
 
+    def _stretch(self, speeds: Sequence[float]) -> float:
+        """A frame's length over that at the anchor."""
+        scaled: float = sum(map(mul, self.shares, map(truediv, self.anchor, speeds)))
+        return 1 + scaled - sum(self.shares)
+
     def _slopes(self, speeds: Sequence[float]) -> tuple[float, list[float]]:
-        """A frame's length over the anchor's, and the slopes of `expect` in what is tracked."""
-        growth = [anchor / speed - 1 for anchor, speed in zip(self.anchor, speeds, strict=True)]
-        stretch = 1 + sum(map(mul, self.shares, growth))
-        return stretch, [1.0, *[one / stretch for one in growth]]
+        """The stretch, and the slopes of `expect` in the level and the shares."""
+        stretch = self._stretch(speeds)
+        return stretch, [
+            1.0,
+            *[(ratio - 1) / stretch for ratio in map(truediv, self.anchor, speeds)],
+        ]
 
     def _correct(self, error: float, slopes: list[float], noise: float) -> tuple[float, float]:
         gains = [sum(map(mul, row, slopes)) for row in self.covariance]

@@ -10,7 +10,7 @@ Action = tuple[int, ...]
 ANY: Action = ()
 
 DISCOUNT = 0.3
-START_VISITS = 60.0  # the experience that a starting value is worth; α falls as more is added
+START_VISITS = 50.0  # the experience that a starting value is worth; α falls as more is added
 # Visits fade, so α stays above 0. So do the values not in use: a failed action is tried again.
 FADE_EVERY, KEPT = 100, 0.93
 MAX_ENTRIES = 256

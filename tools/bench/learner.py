@@ -7,7 +7,17 @@ from collections.abc import Sequence
 
 from thermald_rl.control.learner.agent import Switches
 from thermald_rl.settings import LearnerSettings
-from tools.bench.learner_runs import ORACLE, Case, Governor, Variant, change, mean, share
+from tools.bench.learner_runs import (
+    ORACLE,
+    RECORDINGS,
+    Case,
+    Governor,
+    Variant,
+    change,
+    mean,
+    share,
+)
+from tools.data import require_data
 from tools.tables import header, row
 
 BOARDS = ("jetson-nano", "rk3399", "rk3588")
@@ -16,6 +26,7 @@ CPU_FRAMES = ("player", "video", "camera", "memory", "unequal")
 MARGINS, BISECTIONS = (1.0, 3.2), 6  # of the one-line rule
 
 OURS = Variant()
+NO_Q_UPDATE, NO_EWMA = Variant(Switches(q_update=False)), Variant(Switches(ewma=False))
 
 
 def _cases(workload: str, performance: bool = False) -> list[Case]:
@@ -26,6 +37,10 @@ def _cases(workload: str, performance: bool = False) -> list[Case]:
 
 def _cell(cases: Sequence[Case], governor: Governor) -> str:
     return f"{share(cases, governor):.0%}, {mean(cases, governor, 'late'):.2%}"
+
+
+def _power_cell(cases: Sequence[Case], governor: Governor) -> str:
+    return f"{change(cases, governor, 'power_w'):+.1%}, {mean(cases, governor, 'late'):.2%}"
 
 
 def _rule_as_late(cases: Sequence[Case]) -> str:
@@ -66,13 +81,23 @@ def rivals() -> None:
         row(name, _cell(cases, OURS), _rule_as_late(cases), *(_cell(cases, one) for one in others))
 
 
+def recorded() -> None:
+    """Frames whose work follows a recording. A cell is power against the stock governor's."""
+    require_data()
+    header("Recording", "Learner", "No Q update", "No EWMA", "Rule ×1.09", "schedutil")
+    for name in RECORDINGS:
+        cases = _cases(name)
+        five: list[Governor] = [OURS, NO_Q_UPDATE, NO_EWMA, 1.09, "schedutil"]
+        row(name, *(_power_cell(cases, one) for one in five))
+
+
 def ablation() -> None:
     names = (*CPU_FRAMES, "pipeline")
     header("Learner", *names)
     for title, variant in {
         "Whole": OURS,
-        "No Q update": Variant(Switches(q_update=False)),
-        "No EWMA": Variant(Switches(ewma=False)),
+        "No Q update": NO_Q_UPDATE,
+        "No EWMA": NO_EWMA,
         "Frames without `busy`": Variant(batch_s=0.0),
         "The same, twice a second, as from ffmpeg": Variant(batch_s=0.5),
     }.items():
@@ -105,11 +130,8 @@ def placement() -> None:
     published = Variant(learner=LearnerSettings("published"), place=True)
     for name in ("unequal", "mixed"):
         for case in _cases(name)[1:]:  # the first board's cores are all alike
-            cells = [
-                f"{change([case], one, 'power_w'):+.1%}, {mean([case], one, 'late'):.1%}"
-                for one in (OURS, Variant(place=True), published)
-            ]
-            row(name, case.board, *cells)
+            three = OURS, Variant(place=True), published
+            row(name, case.board, *(_power_cell([case], one) for one in three))
 
 
-TABLES = (frames, pipeline, rivals, ablation, objectives, unreported, placement)
+TABLES = (frames, pipeline, rivals, recorded, ablation, objectives, unreported, placement)

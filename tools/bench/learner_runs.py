@@ -5,9 +5,12 @@ from functools import cache
 from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
+
 from fakesysfs.catalog import load_board
 from fakesysfs.rivals.frame_rule import FrameRule
 from fakesysfs.simulation import Scenario
+from fakesysfs.workload import Application, Jobs, Phase, Workload
 from fakesysfs.workloads import make_workload
 from thermald_rl.control.assembly import Assembly
 from thermald_rl.control.controller import Controller
@@ -17,18 +20,26 @@ from thermald_rl.errors import Failure
 from thermald_rl.lab import governors
 from thermald_rl.lab.closed_loop import run_controller, run_governor
 from thermald_rl.lab.scores import Scores
+from thermald_rl.lab.simulate.recorded import load_of
 from thermald_rl.records import EMPTY, Frame, Machine, Sample
 from thermald_rl.settings import LearnerSettings, Settings
+from tools import recordings
 
 STOCK, ORACLE = "ondemand", "phase-oracle"
 # The highest limit allowed, and readings lowered, so that the learner acts alone.
 FAR_LIMIT_C, LOWERED_C = 125.0, 60.0
 SECONDS, PIPELINE_SECONDS = 240.0, 90.0
+RECORDINGS = {
+    "XU3 blackscholes": "xu3/xu3_power_blackscholes_log",
+    "Odroid bodytrack": "odroid-perf/bodytrack_200ms_2GHz_HWP2A",
+    "Haswell game": "rapl/kerbal",
+}
+FPS, LIGHTEST, HEAVIEST, JITTER = 30, 0.2, 0.75, 0.03  # of frames that follow a recording
 
 
 class Case(NamedTuple):
     board: str
-    workload: str
+    workload: str  # one of the simulator's, or of RECORDINGS
     seed: int
     performance: bool = False  # that governor runs beneath the caps, on every device
 
@@ -38,8 +49,23 @@ class Case(NamedTuple):
             at_top = tuple(own._replace(up_threshold=0.0) for own in board.accelerators)
             board = board._replace(accelerators=at_top)
         seconds = PIPELINE_SECONDS if self.workload == "pipeline" else SECONDS
-        workload = make_workload(self.workload, board, seconds, self.seed)
+        if self.workload in RECORDINGS:
+            workload = _frames_after(RECORDINGS[self.workload], self.seed)
+        else:
+            workload = make_workload(self.workload, board, seconds, self.seed)
         return Scenario(board, workload, self.seed, "performance" if self.performance else STOCK)
+
+
+def _frames_after(recording: str, seed: int) -> Workload:
+    """One thread, whose work for each frame rises and falls with the recorded load."""
+    load = load_of(recordings.load(recording))
+    release_s = np.arange(SECONDS * FPS, dtype=np.float64) / FPS
+    level = load.shares.mean(axis=1)[np.searchsorted(load.time_s, release_s % load.time_s[-1])]
+    share = LIGHTEST + (HEAVIEST - LIGHTEST) * level / level.max()
+    work_s = share / FPS * np.random.default_rng(seed).lognormal(0, JITTER, len(share))
+    jobs = Jobs(release_s, work_s, memory=0.1, drop_s=release_s + 1 / FPS)
+    player = Application("player", "frames", (1.0,), jobs, FPS)
+    return Workload(recording, SECONDS, (player,), (Phase(0, SECONDS, "A"),))
 
 
 class Variant(NamedTuple):

@@ -6,8 +6,8 @@ the action. The frame-time model gives each pair its starting value, and says wh
 
 from collections.abc import Sequence
 from itertools import product
-from math import exp, inf, sqrt
-from typing import NamedTuple
+from math import exp, inf, log, sqrt
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,16 +19,19 @@ from thermald_rl.models.frame_time import Floats, FrameTime
 from thermald_rl.models.q_learning import Action
 from thermald_rl.models.voltage import assumed_volts
 
+Number = TypeVar("Number", float, Floats)
+
 STATE_WIDTH = 0.02  # in log time
 OMEGA = 0.1  # the weight of the peak beside the mean
-ACCELERATOR_CORES = 3.0  # as many of the largest cores draw what a busy accelerator does
+ACCELERATOR_CORES = 4.0  # as many of the largest cores draw what a busy accelerator does
 CAUTION = 0.5  # deviations of the model's own doubt, added to its forecast
 SAFE_DEVIATIONS = 1.5  # of the noise, that a trial must leave before the deadline
 # Under a cap that does not bind, some of the noise is the kernel governor's. Only a trial shows it.
-OPTIMISM = 0.8
+OPTIMISM = 0.85
+INTERVAL_SAMPLES = 5  # at most, between choices
 CANDIDATES = 12  # the actions with the best starting values, among which the table chooses
-USUAL_HEAT_GAMMA = 0.002
-TAIL_RISK = 0.009
+USUAL_HEAT_GAMMA = 0.005
+TAIL_RISK = 0.009  # of the frames, that a heavy tail may make late
 
 
 class Switches(NamedTuple):
@@ -52,12 +55,14 @@ class Agent:
         self._ranges: list[tuple[int, int]] = []
         self.cores = 1.0  # that the frames keep busy
         self._usual_heat = Ewma(USUAL_HEAT_GAMMA)  # of the coolest good action
+        self._choice: Choice | None = None
+        self._level, self._samples = 0.0, 0  # the forecast when it was made, and since
         self._best = 0.0  # max Q in the latest state
 
     def allow(self, ranges: list[tuple[int, int]]) -> None:
         """Set the least and the highest state of each device."""
         if ranges != self._ranges:
-            self._ranges = ranges
+            self._ranges, self._choice = ranges, None
             self._actions = list(product(*(range(least, most + 1) for least, most in ranges)))
             self._states = np.array(self._actions)
             columns = list(zip(self._clocks, self._states.T, strict=True))
@@ -65,8 +70,17 @@ class Agent:
             self._watts = self._speeds * np.vectorize(assumed_volts)(self._speeds, 1.0) ** 2
             self._watts[:, 1:] *= ACCELERATOR_CORES
 
-    def choose(self, model: FrameTime, shift: float) -> Choice:
-        """Equation 20, among the safe actions. `shift` is added to the model's forecast."""
+    def choose(self, model: FrameTime, shift: float, settled: bool) -> Choice:
+        """`shift` is added to the model's forecast. Once `settled`, a choice stands a while."""
+        level = model.level + shift
+        self._samples += 1
+        stale = self._samples >= INTERVAL_SAMPLES or abs(level - self._level) > STATE_WIDTH / 2
+        if self._choice is None or stale or not settled:
+            self._choice, self._level, self._samples = self._select(model, shift), level, 0
+        return self._choice
+
+    def _select(self, model: FrameTime, shift: float) -> Choice:
+        """Equation 20, among the safe actions."""
         time, variance = model.forecast(self._speeds)
         self._heat = self._heat_of(model, np.exp(time))
         time += shift
@@ -78,7 +92,7 @@ class Agent:
         if self._cycling:
             self._usual_heat.gamma = max(USUAL_HEAT_GAMMA, 1 / (self._usual_heat.count + 1))
             self._usual_heat.update(self._heat[np.argmin(np.log(self._heat) + penalty)])
-        starts = -self._overhead(self._heat) - penalty
+        starts = -self._overhead(np.log(self._heat)) - penalty
         order = np.argsort(-starts, kind="stable")[:CANDIDATES]
         baseline, self._best = float(starts[order[0]]), -inf
         states = (time[order] // STATE_WIDTH).astype(int).tolist()
@@ -100,8 +114,10 @@ class Agent:
 
     def learn(self, choice: Choice, excess: float, late: bool) -> None:
         """Take in a frame. As in equation 11, thermal overhead and performance give the reward."""
-        overhead = float(self._overhead(choice.heat * exp(excess)))
+        overhead = self._overhead(log(choice.heat) + excess)
         reward = -overhead - LATE_PRICE * late - choice.baseline
+        if late:
+            self._choice = None
         self._learned.table.update(choice.state, choice.action, choice.start, reward, self._best)
 
     def _heat_of(self, model: FrameTime, busy: Floats) -> Floats:
@@ -111,10 +127,9 @@ class Agent:
         heat: Floats = (times * self._watts * (1 + OMEGA * self._speeds)).sum(axis=1)
         return heat
 
-    def _overhead(self, heat: "Floats | float") -> Floats:
+    def _overhead(self, log_heat: Number) -> Number:
         """In logarithms, so that a reward is in shares of the heat, whatever the board."""
-        overhead: Floats = np.log(heat)
-        return np.abs(overhead - np.log(self._usual_heat.value)) if self._cycling else overhead
+        return abs(log_heat - log(self._usual_heat.value)) if self._cycling else log_heat
 
     def _tail_margin(self) -> float:
         """The slack that all but TAIL_RISK of the recent frames would have kept within."""

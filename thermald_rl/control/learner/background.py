@@ -40,7 +40,8 @@ class Background:
 
     def update(self, sample: Sample, context: Context, pids: Collection[int]) -> bool:
         """True where a block has ended. `pids` are the senders."""
-        for clock in self.headrooms:
+        clocks = self.headrooms if pids else self.policies  # only frames cap an accelerator
+        for clock in clocks:
             clock.add(sample, context)
         if pids or self._listed_s:
             self._follow_threads(sample, context.dt_s, pids)
@@ -51,14 +52,14 @@ class Background:
         if self._block_s < 0.95 * BLOCK_S:
             return False
         self._block_s = 0.0
-        for clock in self.headrooms:
+        for clock in clocks:
             clock.close_block()
         return True
 
     def judge(self, sample: Sample, context: Context, claimed: Mapping[Clock, float]) -> None:
         """After a block. `claimed` is the share of each device's time that frames account for."""
-        for clock, headroom in self.headrooms.items():
-            util = clock.busiest
+        for clock in self.headrooms if claimed else self.policies:
+            util, headroom = clock.busiest, self.headrooms[clock]
             if clock in claimed and (util <= claimed[clock] + CHORES_UTIL or self._spinning(clock)):
                 util = min(util, self._foreign.get(clock, 0.0))
             obeyed = clock.obeyed(sample, context)

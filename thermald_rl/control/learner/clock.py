@@ -1,5 +1,7 @@
 """A CPU policy or an accelerator as the learners see it: its speeds, and how busy it is."""
 
+from bisect import bisect_left
+
 from thermald_rl.control.parts import Context
 from thermald_rl.records import Device, Sample
 
@@ -16,6 +18,7 @@ class Clock:
         self.name, self.cpus, self.capacity = device.name, device.cpus, device.capacity
         self.top_khz = device.levels[0]
         self.speeds = [level / self.top_khz for level in device.levels]  # by state
+        self._rising = self.speeds[::-1]
         # What is learned on one policy holds on any other of its kind.
         self.kind = f"{round(device.capacity)}/{self.top_khz}/{len(device.levels)}"
         # Means over the last block: the busiest CPU's utilisation, that of all, and the cap.
@@ -27,7 +30,7 @@ class Clock:
 
     def state_for(self, speed: float) -> int:
         """The slowest state that gives `speed`, or else 0."""
-        return max(0, sum(own >= speed - 1e-9 for own in self.speeds) - 1)
+        return max(0, len(self.speeds) - 1 - bisect_left(self._rising, speed - 1e-9))
 
     def ran(self, sample: Sample, context: Context) -> float:
         """The most speed that it can have had in the interval that just ended."""
@@ -46,18 +49,22 @@ class Clock:
         return [sample.load.get(self.name, 0.0)]
 
     def add(self, sample: Sample, context: Context) -> None:
-        dt_s, utils = context.dt_s, self.utils(sample)
-        self._busy_s = [s + util * dt_s for s, util in zip(self._busy_s, utils, strict=True)]
+        dt_s, utils, speed = context.dt_s, self.utils(sample), self.ran(sample, context)
+        busy_s, khz = sum(utils) * dt_s, float(sample.level.get(self.name) or self.top_khz)
+        if busy_s:
+            for index, util in enumerate(utils):
+                self._busy_s[index] += util * dt_s
+            if sample.cycles and self.cpus:  # else a glimpse of the clock is all there is
+                khz = sum([sample.cycles.get(cpu, 0.0) for cpu in self.cpus]) / (1e3 * busy_s)
         self._block_s += dt_s
-        speed = self.ran(sample, context)
         self._speed_s += speed * dt_s
-        khz: float = sample.level.get(self.name) or self.top_khz  # only a glimpse
-        if sample.cycles and self.cpus and sum(utils) * dt_s > 0:
-            khz = sum(sample.cycles.get(cpu, 0.0) for cpu in self.cpus) / (1e3 * sum(utils) * dt_s)
+        # A counter that has stopped must not pass for a slow clock.
         self._given_s += min(speed, max(speed / 2, khz / self.top_khz)) * dt_s
         self.saturated_s = self.saturated_s + dt_s if max(utils) >= SATURATED_UTIL else 0.0
 
     def close_block(self) -> None:
+        if not self._block_s:
+            return
         self.busiest = max(self._busy_s) / self._block_s
         self.total = sum(self._busy_s) / self._block_s
         self.speed = self._speed_s / self._block_s

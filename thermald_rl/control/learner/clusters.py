@@ -22,6 +22,8 @@ LOYALTY = 1.15  # how much better another policy must fit to take the lead
 FOLLOWER_MARGIN = 1.15
 # The scheduler moves a thread that lacks a quarter to spare onto a larger, hotter core.
 SMALL_FOLLOWER_MARGIN = 1.5
+FITS_UTIL = 0.8  # of a small core, under which the scheduler leaves a thread there
+NUDGE_EVERY_S = 3.0
 VISIT_S = 120.0  # for which a visit is remembered
 
 
@@ -33,7 +35,7 @@ class Clusters:
         self._background = background
         self._followers: dict[Clock, Ewma] = {}  # each one's work over the lead's
         self._visited_s: dict[Clock, float] = {}
-        self._home_s = -inf
+        self._home_s = self._nudged_s = -inf
 
     def update(
         self, now_s: float, pids: Collection[int], duty: float | None, offloads: bool
@@ -53,6 +55,15 @@ class Clusters:
         if self.lead.capacity >= self.home.capacity or now_s - self._home_s > VISIT_S:
             self.home, self._home_s = self.lead, now_s
         self._visited_s = {c: at_s for c, at_s in self._visited_s.items() if now_s - at_s < VISIT_S}
+
+    def nudge(self, now_s: float) -> dict[Clock, int]:
+        """For late frames on a small core that they seem to fit: a cap that makes them leave it."""
+        stranded = self.lead.capacity < self.home.capacity and self.lead.busiest < FITS_UTIL
+        if not stranded or now_s < self._nudged_s + NUDGE_EVERY_S:
+            return {}
+        self._nudged_s = now_s
+        small = [clock for clock in self._visited_s if clock.capacity < self.home.capacity]
+        return {clock: len(clock.speeds) - 1 for clock in small} | {self.home: 0}
 
     def at_home(self, speed: float) -> float:
         """A speed of the lead, as a speed of the home."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import log, sqrt
 
 from thermald_rl.control.learner.agent import Agent, Choice, Switches
-from thermald_rl.control.learner.phases import Phases
+from thermald_rl.control.learner.phases import SETTLED_FRAMES, Phases
 from thermald_rl.models.q_learning import Action
 from thermald_rl.records import Frame
 
@@ -73,7 +73,8 @@ class Deadline:
         if wait_s < GRACE_S / 2:  # the frame under way is late
             self._missed = self._choice if chosen else self._missed
             return None, max(MIN_PERIOD_S, min(self._frame_s, PERIOD_S))
-        self._choice = self.agent.choose(phases.model, self._shift)
+        settled = phases.age >= SETTLED_FRAMES
+        self._choice = self.agent.choose(phases.model, self._shift, settled)
         slack = self._recovery(sqrt(phases.model.noise_variance))
         # A sample just after a deadline finds a late frame while it can still be hurried.
         period_s = wait_s + max(0, int((PERIOD_S - wait_s) / self._frame_s + 0.6)) * self._frame_s

@@ -1,7 +1,7 @@
 """The part of an application's frames that runs on accelerators."""
 
 from collections import deque
-from math import log
+from math import inf, log
 
 from thermald_rl.control.learner.clock import Clock
 from thermald_rl.control.learner.phases import USUAL_SCALED, Phases
@@ -37,13 +37,15 @@ class Offload:
         for device, (clock, shown) in enumerate(self._shown.items(), 1):
             cap = clock.ran(sample, context)
             speed = min(cap, self._reach[clock])
-            level = (sample.level.get(clock.name) or clock.top_khz) / clock.top_khz
-            level = clock.speeds[clock.state_for(0.99 * level)]
-            shown.append(level if level < cap and phases.trusted else 1.0)
-            if model and clock in self.used and (dip := sorted(shown)[DIPS - 1]) < speed:
-                model.rescale(device, dip / speed)
-                self._reach[clock] = speed = dip
-            doubt += log(cap / speed) * (model.shares[device] if model else 0.0)
+            if model and clock in self.used:
+                level = clock.speeds[
+                    clock.state_for(0.99 * sample.level.get(clock.name, inf) / clock.top_khz)
+                ]
+                shown.append(level if level < cap and phases.trusted else 1.0)
+                if (dip := sorted(shown)[DIPS - 1]) < speed:
+                    model.rescale(device, dip / speed)
+                    self._reach[clock] = speed = dip
+                doubt += log(cap / speed) * model.shares[device]
             speeds.append(speed)
         return speeds, doubt
 
@@ -74,6 +76,6 @@ class Offload:
         ranges = []
         for clock, reach in self._reach.items():
             least, most = context.lower[clock.name], context.upper[clock.name]
-            useful = min(most, max(least, clock.state_for(reach * 0.99)))
-            ranges.append((useful, most) if clock in self.used else (least, least))
+            most = most if clock in self.used else least
+            ranges.append((min(most, max(least, clock.state_for(reach))), most))
         return ranges

@@ -114,7 +114,9 @@ class Phases:
                 self.model = known
                 self.memory.counts["recalls"] += 1
             self.remember()
-        return deviations <= TAIL_DEVIATIONS  # an outlier is no fault of the action's
+        return (
+            deviations <= TAIL_DEVIATIONS or len(learned.tail) > 1
+        )  # one hiccup is no action's fault
 
     def _begin(self, frames: list[Seen]) -> None:
         """Start the phase that `frames` belong to: taken to be like the last."""

@@ -36,6 +36,7 @@ class Stream:
         self._clusters, self._rate = Clusters(background), Rate(application)
         self._accelerators = background.accelerators[:MAX_ACCELERATORS]
         self._offload = Offload(self._accelerators)
+        self._nudge: dict[Clock, int] = {}  # states for one sample
         self._duty = 0.0  # the share of time that its frames took
         self._shares: list[float] = []  # in this block
         self._obeyed = True  # throughout this block
@@ -104,7 +105,8 @@ class Stream:
         home, *others = action or (0,) * (1 + len(self._accelerators))
         states = dict(zip(self._accelerators, others, strict=True))
         named = self._accelerators if last.busy_s is None else self._offload.used
-        return clusters.states(home) | {clock: states[clock] for clock in named}, period_s
+        nudge, self._nudge = self._nudge, {}
+        return clusters.states(home) | {clock: states[clock] for clock in named} | nudge, period_s
 
     def remember(self) -> None:
         if self.deadline is not None:
@@ -123,5 +125,6 @@ class Stream:
             self._offload.split(sample, model, deadline.speeds, self._duty, lead.busiest)
             if sum(share > 1 for share in self._shares) > MAX_LATE_FRAMES:
                 self._offload.lift()
+                self._nudge = self._clusters.nudge(sample.time_s)
         busy = sum(clock.total * clock.capacity for clock in self._clusters.used) / home.capacity
         deadline.agent.cores = max(1.0, busy / max(lead.busiest, 0.01))
