@@ -1,9 +1,10 @@
 import codecs
 import json
 import re
+from collections.abc import Mapping
 from contextlib import suppress
+from typing import get_args, get_origin
 
-import msgspec
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -47,9 +48,10 @@ def load(path, content):
 
 
 def keys(kind):
-    for field in getattr(kind, "fields", ()):
-        yield field.name
-        yield from keys(getattr(field.type, "value_type", field.type))
+    for name in getattr(kind, "_fields", ()):
+        own = kind.__annotations__[name]
+        yield name
+        yield from keys(get_args(own)[-1] if get_origin(own) is Mapping else own)
 
 
 def test_the_shipped_file_holds_the_defaults_and_valid_examples(path):
@@ -59,7 +61,7 @@ def test_the_shipped_file_holds_the_defaults_and_valid_examples(path):
 
 def test_each_key_is_in_the_shipped_file_and_the_docs():
     docs = (CHECKOUT / "docs/configuration.md").read_text()
-    for key in keys(msgspec.inspect.type_info(Settings)):
+    for key in keys(Settings):
         assert f"{key}:" in UNCOMMENTED
         assert key in docs
 
@@ -147,4 +149,7 @@ def test_any_damage_gives_valid_settings_or_a_clear_error(path, edits):
         text = text[:at] + piece + text[at + 1 :]
     with suppress(InputError):
         loaded = load(path, text)
-        assert msgspec.convert(msgspec.to_builtins(loaded), Settings) == loaded
+        assert loaded.limit_c is None or 20 <= loaded.limit_c <= 125
+        assert loaded.learner.method in ("guided", "published", "off")
+        assert all(isinstance(cpu, int) for cpu in loaded.policies)
+        assert all(-60 <= sensor.offset_c <= 60 for sensor in loaded.sensors.values())

@@ -139,7 +139,9 @@ class Controller:
         """The limiter's outer loop, which spends air before speed."""
         call, outlook = self._supervisor.call, self._supervisor.parts.outlook
         if call("outlook", lambda part: part.update(sample, context, power, wanted_heat)):
-            call("fan", lambda part: part.update(sample, context, outlook))
+            trained = self._assembly.forecaster and self.machine.fans
+            ratio = (trained and call("forecast", methodcaller("trained_ratio"))) or 1.0
+            call("fan", lambda part: part.update(sample, context, outlook, ratio))
         call("fan", lambda part: self._apply(Proposal(part.states, LONGEST_PERIOD_S), "limiter"))
 
     def _set_ranges(self, ceiling: Mapping[str, int]) -> None:

@@ -15,6 +15,7 @@ START_STEPS = 5  # it starts when the limit is this near
 JUDGED_STEPS = slice(14, 28)  # of the forecast. Aiming at earlier ones would make it overshoot
 FIRST_SHARE = 0.7  # of what is needed, at the start
 RISE_SHARE, FALL_SHARE = 0.15, 0.06  # of the way to what is needed, at each block
+QUIET_S, QUIET_SHARE = 20.0, 0.4  # once none has been needed for that long, the job has ended
 # Where the limiter takes more than a little of the heat, the model is wrong, and more is needed.
 LEAST_LOSS, DUTY_PER_LOSS = 0.03, 2.0
 LEAST_DUTY = 0.04
@@ -45,26 +46,30 @@ class FanControl:
     def __init__(self, machine: Machine) -> None:
         self._fans = machine.fans
         self._tachometers = list(map(Tachometer, machine.fans))
-        self._duty = 0.0
+        self._duty = self._needed_s = 0.0
         self.states: dict[str, int] = {}
 
-    def update(self, sample: Sample, context: Context, outlook: Outlook) -> None:
+    def update(self, sample: Sample, context: Context, outlook: Outlook, next_ratio: float) -> None:
         """Call it at the end of each of the outlook's blocks."""
         most_pwm = [fan.levels[context.upper[fan.name]] for fan in self._fans]
         for tachometer, pwm in zip(self._tachometers, most_pwm, strict=True):
             tachometer.update(sample, pwm)
         if self._duty or outlook.peak_excess_c(START_STEPS) > -MARGIN_C:
-            need = self._need(outlook)
+            need = self._need(outlook, next_ratio)
             duty = max(self._duty or FIRST_SHARE * need, min(outlook.duty, need))
-            duty += (need - duty) * (RISE_SHARE if need > duty else FALL_SHARE)
+            self._needed_s = sample.time_s if need else self._needed_s
+            fall = QUIET_SHARE if sample.time_s - self._needed_s > QUIET_S else FALL_SHARE
+            duty += (need - duty) * (RISE_SHARE if need > duty else fall)
             self._duty = min(duty, max(most_pwm) / FULL_PWM) * (max(duty, need) > LEAST_DUTY)
         self.states = {fan.name: fan.state_for(round(self._duty * FULL_PWM)) for fan in self._fans}
 
     def report(self) -> dict[str, FanReport]:
         return {own.fan.name: FanReport(own.stalled) for own in self._tachometers}
 
-    def _need(self, outlook: Outlook) -> float:
-        excess_c = outlook.forecast_excess_c(_AIRS, JUDGED_STEPS.stop)[..., JUDGED_STEPS]
+    def _need(self, outlook: Outlook, next_ratio: float) -> float:
+        excess_c = outlook.forecast_excess_c(_AIRS, JUDGED_STEPS.stop, next_ratio)[
+            ..., JUDGED_STEPS
+        ]
         spare_c = -np.minimum.accumulate(excess_c.max((1, 2)))
         need = float(np.interp(MARGIN_C, spare_c, _AIRS) ** (1 / AIR_EXPONENT))
         if outlook.held_back > LEAST_LOSS:

@@ -71,11 +71,16 @@ class Outlook:
         heat, air = np.repeat(self._wanted[None], steps, 0), np.array([self.duty**AIR_EXPONENT])
         return float(self._excess_c(heat, air, STEP_S).max())
 
-    def forecast_excess_c(self, airs: Vector, steps: int) -> Vector:
-        """By air, sensor and step, under the load that is forecast."""
+    def forecast_excess_c(self, airs: Vector, steps: int, next_ratio: float) -> Vector:
+        """By air, sensor and step, under the load that is forecast.
+
+        `next_ratio` is a trained model's word on the first step, against the present load.
+        """
         heat = np.repeat(self._usual[None], steps, 0)
         if self._rtdp and (totals := self._rtdp.forecast(steps)) is not None:
             heat *= (totals / (self._usual[0, :2].sum() or 1.0))[:, None, None]
+        if next_ratio != 1:
+            heat[0] = self._wanted * next_ratio
         return self._excess_c(heat, airs, STEP_S)
 
     def time_to_limit_s(self) -> float | None:

@@ -3,6 +3,8 @@
 from statistics import fmean
 from typing import NamedTuple
 
+from scipy.ndimage import median_filter
+
 from fakesysfs.measures import ROWS_PER_S, audible_per_minute
 from fakesysfs.rivals.fans import lowest_constant_pwm
 from thermald_rl.lab.governors import OURS
@@ -10,7 +12,7 @@ from thermald_rl.records import FULL_PWM
 from tools.bench.runs import SEED, Case, Governor, demand, over_c, run
 from tools.tables import header, row
 
-RANDOM_BOARDS = 10
+RANDOM_BOARDS, BLIP_ROWS = 10, 7
 # The limit is this far under the peak that the kernel's curve alone gives, so that air is needed.
 UNDER_CURVE_C = 4.0
 GOVERNORS = {OURS: OURS, "the kernel's curve": "ondemand", "tuned PID": "fan-pid"}
@@ -36,7 +38,9 @@ def figures(case: Case, governor: Governor = OURS) -> Figures:
     outcome, asked = run(case, governor).outcome, demand(case)
     work = min(outcome.work_s[index] / asked.work_s[index] for index in (60 * ROWS_PER_S, -1))
     extra_pwm = outcome.pwm.mean() - run(case, "fan-constant").outcome.pwm.mean()
-    return Figures(over_c(case, governor), work, extra_pwm, audible_per_minute(outcome))
+    # The kernel lowers a raised fan now and then, until the next sample. That is too brief to hear.
+    heard = outcome._replace(pwm=median_filter(outcome.pwm, BLIP_ROWS))
+    return Figures(over_c(case, governor), work, extra_pwm, audible_per_minute(heard))
 
 
 def fans() -> None:

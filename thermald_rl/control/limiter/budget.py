@@ -17,7 +17,7 @@ from thermald_rl.records import Machine, Sample
 
 LIMIT = 20.0  # in the constraint's unit: 5% over is taken to be as bad as a degree
 AIM = 0.995 * LIMIT
-SUDDEN_S = 0.03 * LIMIT  # the energy over the limit that a load may draw before it is seen
+SUDDEN_S = 0.02 * LIMIT  # the energy over the limit that a load may draw before it is seen
 REPAY_S = 0.4  # energy drawn over the aim is made up for within the same second
 MOST_DEBT_S = 0.1 * LIMIT
 # Until the rail tells better, a full load of all devices is feared to draw this much. The spreads

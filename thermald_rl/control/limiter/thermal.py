@@ -23,6 +23,7 @@ from thermald_rl.models.thermal.predictor import Outputs, Predictor
 from thermald_rl.records import Machine
 
 OUT_OF_REACH = 2.0  # times the rise at full heat: a sensor with that much to spare cannot bind
+STAND_IN_S = 4.0
 LEARNED_DOUBT = 0.5
 
 
@@ -60,7 +61,7 @@ class ThermalModel:
         spots = {watched: sum(map(mul, own, heat)) for watched, own in self._shares.items()}
         signals = [
             (*groups, spots[sensor.watched], 0.0, reading_c)
-            for sensor, reading_c in zip(self.sensors, self._filled(readings_c), strict=True)
+            for sensor, reading_c in zip(self.sensors, self._filled(readings_c, dt_s), strict=True)
         ]
         if self._bank is None:
             self._bank = Bank(signals)
@@ -136,8 +137,11 @@ class ThermalModel:
         spots = (sum(map(mul, self._spots.all_busy(s.watched, full), heat)) for s in self.sensors)
         return np.maximum([(sum(heat), spot) for spot in spots], 1e-9)
 
-    def _filled(self, readings_c: Sequence[float | None]) -> list[float]:
-        """A lost sensor moves as its model says, and as the others do beyond theirs."""
+    def _filled(self, readings_c: Sequence[float | None], dt_s: float) -> list[float]:
+        """A lost sensor moves as its model says, and as the others do beyond theirs.
+
+        Where others watch the same devices, it soon gives way to the coolest of them.
+        """
         seen = {index: own for index, own in enumerate(readings_c) if own is not None}
         if len(seen) == len(readings_c):
             return list(seen.values())
@@ -149,4 +153,7 @@ class ThermalModel:
             drift_c = sum(now[i].rest_c - before[i].rest_c for i in seen) / (len(seen) or 1)
             for index, (own, earlier) in enumerate(zip(now, before, strict=True)):
                 filled_c[index] += own.explained_c - earlier.explained_c + drift_c
+        for index, sensor in enumerate(self.sensors):
+            if alike_c := [c for i, c in seen.items() if self.sensors[i].watched == sensor.watched]:
+                filled_c[index] += (min(alike_c) - filled_c[index]) * dt_s / (dt_s + STAND_IN_S)
         return [seen.get(index, own_c) for index, own_c in enumerate(filled_c)]

@@ -83,6 +83,12 @@ class PowerForecast:
             return report
         return report._replace(errors_w=self._errors.report(), ahead_w=ahead.get("watts"))
 
+    def trained_ratio(self) -> float:
+        """The trained model's forecast over the last reading, or 1."""
+        self.catch_up()
+        ahead_w, last_w = self._forecasting.members_w.get("lstm"), self._forecasting.last_w
+        return ahead_w / last_w if ahead_w and last_w else 1.0
+
     def catch_up(self) -> list[PowerReport]:
         """The estimate and the next forecast at each queued sample, oldest first."""
         rows, reports = self._rows, []
