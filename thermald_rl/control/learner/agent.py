@@ -25,9 +25,10 @@ STATE_WIDTH = 0.02  # in log time
 OMEGA = 0.1  # the weight of the peak beside the mean
 ACCELERATOR_CORES = 4.0  # as many of the largest cores draw what a busy accelerator does
 CAUTION = 0.5  # deviations of the model's own doubt, added to its forecast
-SAFE_DEVIATIONS = 1.5  # of the noise, that a trial must leave before the deadline
-# Under a cap that does not bind, some of the noise is the kernel governor's. Only a trial shows it.
-OPTIMISM = 0.85
+SAFE_DEVIATIONS = 1.75  # of the believed noise, that a trial must leave before the deadline
+# Starting values are optimistic, and more so under a cap that the kernel's governor does not use up.
+# Some of the noise is then the governor's own, and only a trial of a lower cap shows how much.
+BELIEVED_NOISE, UNUSED_SHARE = (0.85, 0.6), 0.05
 INTERVAL_SAMPLES = 5  # at most, between choices
 CANDIDATES = 12  # the actions with the best starting values, among which the table chooses
 USUAL_HEAT_GAMMA = 0.005
@@ -53,6 +54,7 @@ class Agent:
     def __init__(self, clocks: Sequence[Clock], learned: Learned, cycling: bool) -> None:
         self._clocks, self._learned, self._cycling = clocks, learned, cycling
         self._ranges: list[tuple[int, int]] = []
+        self.unused = 0.0  # the share of its cap that the CPU's governor has lately left unused
         self.cores = 1.0  # that the frames keep busy
         self._usual_heat = Ewma(USUAL_HEAT_GAMMA)  # of the coolest good action
         self._choice: Choice | None = None
@@ -85,10 +87,11 @@ class Agent:
         self._heat = self._heat_of(model, np.exp(time))
         time += shift
         self._slack = slack = -time - CAUTION * np.sqrt(variance)
-        noise = sqrt(model.noise_variance)
+        believed = float(np.interp(self.unused, (0.0, UNUSED_SHARE), BELIEVED_NOISE))
+        noise = believed * sqrt(model.noise_variance)
         unsafe = (slack < SAFE_DEVIATIONS * noise) | (-time < self._tail_margin())
         unsafe[0] = False
-        penalty = np.where(unsafe, inf, LATE_PRICE * _risk(slack / (OPTIMISM * noise)))
+        penalty = np.where(unsafe, inf, LATE_PRICE * _risk(slack / noise))
         if self._cycling:
             self._usual_heat.gamma = max(USUAL_HEAT_GAMMA, 1 / (self._usual_heat.count + 1))
             self._usual_heat.update(self._heat[np.argmin(np.log(self._heat) + penalty)])

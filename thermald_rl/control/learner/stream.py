@@ -16,6 +16,7 @@ from thermald_rl.records import Sample
 MAX_ACCELERATORS = 2  # the actions are every combination of states
 MAX_LATE_FRAMES = 3  # in a block, before accelerators may pass what their governors preferred
 OVERDUE_PERIODS, OVERDUE_WAITS = 2.5, 1.5  # of silence, after which the caps lift
+UNUSED_FADE = 0.85  # for each block: the governor's noise stays in the model for a while
 IDLE_TICKS_S = 0.02  # of idleness that /proc/stat is sure to show
 MAX_TICK_PATIENCE_S, MAX_PATIENCE_S = 0.38, 1.0
 
@@ -127,4 +128,8 @@ class Stream:
                 self._offload.lift()
                 self._nudge = self._clusters.nudge(sample.time_s)
         busy = sum(clock.total * clock.capacity for clock in self._clusters.used) / home.capacity
+        unused = 1 - lead.work / (lead.busiest * lead.speed) if lead.busiest else 0.0
+        unused = max(unused, UNUSED_FADE * deadline.agent.unused)
+        # Beside a GPU the CPU's governor rests under any cap, so a trial would not quieten it.
+        deadline.agent.unused = 0.0 if self._offload.used else unused
         deadline.agent.cores = max(1.0, busy / max(lead.busiest, 0.01))
