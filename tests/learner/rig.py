@@ -28,6 +28,7 @@ class App:
     gpu: float = 0.0  # of its period that a frame takes on the GPU, at the top step
     cpu: int = 0
     name: str = "player"
+    waits: float = 0.0  # of its period, that a frame reports beyond its work
     jitter: float = 0.02
     key_every: int = 0  # such a frame is 1.6 times as heavy
     timed: bool = True
@@ -79,7 +80,7 @@ class App:
         if now_s < self._sent_s + self.batch_s:
             return []
         count, self._unsent, self._sent_s = self._unsent, 0, now_s
-        busy_s = took_s if self.timed else None
+        busy_s = took_s + self.waits / self.fps if self.timed else None
         return [Frame(now_s, self.name, 100 + self.cpu, self.fps, busy_s)] * count
 
 
@@ -111,6 +112,7 @@ class Rig:
         self.gpu_governor_khz = math.inf  # what its governor asks for
         self.gpu_work = 0.0  # that of other users, as a share of its top step
         self.shows_load = True
+        self.shown_khz = None  # the GPU's clock as its driver shows it, if not the true one
         self._rng = random.Random(seed)
 
     def run(self, seconds, *apps, load=None, held=None, change=False, **fields):
@@ -153,7 +155,7 @@ class Rig:
         sample = Sample(
             self.now_s,
             temp_c,
-            level={f"cpu{c}": k for c, k in ran_khz.items()} | {"gpu": gpu_khz},
+            level={f"cpu{c}": k for c, k in ran_khz.items()} | {"gpu": self.shown_khz or gpu_khz},
             load={"gpu": min(1.0, gpu_load)} if self.shows_load else {},
             util=util,
             frames=tuple(frames),

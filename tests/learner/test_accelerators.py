@@ -64,3 +64,18 @@ def test_the_gpu_is_freed_when_the_reports_stop_and_nothing_is_learned_while_it_
     assert rig.learner.report().updates == updates and rig.gpu_khz < GPU_TOP_KHZ
     rig.run(0.3)
     assert rig.gpu_khz == GPU_TOP_KHZ
+
+
+def test_a_driver_that_shows_a_false_low_clock_costs_few_frames():
+    rig, app = Rig(machine=WITH_GPU), App(0.2, gpu=0.4)
+    rig.shown_khz = GPU.levels[-1]
+    rig.run(90, app)
+    assert 0.85 < filled(rig, app) < 1 and fmean(app.late) <= 0.02
+
+
+@pytest.mark.parametrize("governor_khz", [GPU.levels[-1], GPU_TOP_KHZ])
+def test_a_gpu_that_shows_no_load_is_not_held_for_frames_that_wait_on_something_else(governor_khz):
+    rig, app = Rig(machine=WITH_GPU), App(0.3, waits=0.3)
+    rig.shows_load, rig.gpu_governor_khz = False, governor_khz
+    rig.run(8, app)
+    assert rig.gpu_khz == GPU_TOP_KHZ and rig.wanted_khz[0] < TOP_KHZ

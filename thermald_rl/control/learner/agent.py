@@ -26,7 +26,7 @@ OMEGA = 0.1  # the weight of the peak beside the mean
 ACCELERATOR_CORES = 4.0  # as many of the largest cores draw what a busy accelerator does
 CAUTION = 0.5  # deviations of the model's own doubt, added to its forecast
 SAFE_DEVIATIONS = 1.75  # of the believed noise, that a trial must leave before the deadline
-# Starting values are optimistic, and more so under a cap that the kernel's governor does not use up.
+# Starting values are optimistic, and more so under a cap that the kernel's governor stays below.
 # Some of the noise is then the governor's own, and only a trial of a lower cap shows how much.
 BELIEVED_NOISE, UNUSED_SHARE = (0.85, 0.6), 0.05
 INTERVAL_SAMPLES = 5  # at most, between choices

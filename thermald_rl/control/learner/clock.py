@@ -38,6 +38,11 @@ class Clock:
             return (sample.level.get(self.name) or self.top_khz) / self.top_khz
         return self.speeds[context.state[self.name]]
 
+    def shown(self, sample: Sample) -> float:
+        """The speed that the kernel shows, which may be just off the table."""
+        khz = sample.level.get(self.name) or self.top_khz
+        return self.speeds[self.state_for(0.99 * khz / self.top_khz)]
+
     def obeyed(self, sample: Sample, context: Context) -> bool:
         """Whether nothing overrode the learner in that interval, so that it may learn from it."""
         overridden = context.reason[self.name] not in OWN_REASONS or self.name in sample.overridden

@@ -72,36 +72,30 @@ class Stream:
         ticks_s = min(IDLE_TICKS_S / max(1 - duty, 1e-3), MAX_TICK_PATIENCE_S)
         self.patience_s = min(max(PATIENCE_S, frame_s, ticks_s), MAX_PATIENCE_S)
         model = self.deadline and self.deadline.phases.model
-        offloaded = sum(model.shares[1:]) if model else 0.0
-        clusters.update(
-            sample.time_s,
-            application.pids,
-            duty * (1 - offloaded) if timed else None,
-            bool(self._offload.used),
-        )
+        cpu_duty = duty * (1 - sum(model.shares[1:])) if model else duty
+        offloads = bool(self._offload.used)
+        clusters.update(sample.time_s, application.pids, cpu_duty if timed else None, offloads)
         lead = clusters.lead
         if timed:
-            self._plan(sample, context)
+            self._plan(sample)
         else:
             util = lead.busiest if clusters.seen else 0.0
             self._rate.plan(sample.time_s, clusters.at_home(lead.speed), util, self._obeyed)
         self._shares, self._obeyed = [], True
         # A block may hold the busy part of one frame more than its share.
         claim = duty + duty * (1 - duty) * frame_s / BLOCK_S
-        return dict.fromkeys(clusters.used, claim) | dict.fromkeys(
-            self._offload.used, claim - lead.busiest
-        )
+        offloaded = dict.fromkeys(self._offload.used, claim - lead.busiest)
+        return dict.fromkeys(clusters.used, claim) | offloaded
 
     def need(self, now_s: float) -> tuple[dict[Clock, int], float]:
         """The states, and the seconds until they should be thought of again."""
         clusters, last = self._clusters, self.application.last
-        wait_s = max(
-            OVERDUE_PERIODS / last.target_fps, OVERDUE_WAITS * self.application.usual_wait_s
-        )
+        wait_s = OVERDUE_WAITS * self.application.usual_wait_s
+        overdue = now_s - last.time_s > max(wait_s, OVERDUE_PERIODS / last.target_fps)
         action, period_s = None, PERIOD_S
-        if now_s - last.time_s <= wait_s and last.busy_s is None:
+        if not overdue and last.busy_s is None:
             action = (clusters.home.state_for(self._rate.speed),) + (0,) * len(self._accelerators)
-        elif now_s - last.time_s <= wait_s and self.deadline:
+        elif not overdue and self.deadline:
             action, period_s = self.deadline.need(now_s)
         home, *others = action or (0,) * (1 + len(self._accelerators))
         states = dict(zip(self._accelerators, others, strict=True))
@@ -113,8 +107,8 @@ class Stream:
         if self.deadline is not None:
             self.deadline.phases.remember()
 
-    def _plan(self, sample: Sample, context: Context) -> None:
-        """Set the actions that the agent may take."""
+    def _plan(self, sample: Sample) -> None:
+        """Tell the model and the agent what the block showed."""
         home, lead = self._clusters.home, self._clusters.lead
         if self.deadline is None or self.deadline.phases.kind != home.kind:
             self.remember()
@@ -125,7 +119,7 @@ class Stream:
         if model and self._accelerators and self._shares:
             self._offload.split(sample, model, deadline.speeds, self._duty, lead.busiest)
             if sum(share > 1 for share in self._shares) > MAX_LATE_FRAMES:
-                self._offload.lift()
+                self._offload.forget_dips(sample.time_s)
                 self._nudge = self._clusters.nudge(sample.time_s)
         busy = sum(clock.total * clock.capacity for clock in self._clusters.used) / home.capacity
         unused = 1 - lead.work / (lead.busiest * lead.speed) if lead.busiest else 0.0

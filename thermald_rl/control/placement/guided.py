@@ -12,7 +12,6 @@ from thermald_rl.control.placement.window import Window
 from thermald_rl.records import EMPTY, Frame, Machine, Sample
 
 WINDOW_LISTINGS = 2
-SETTLE_LISTINGS = 1  # after a move, while the caps and the caches follow it
 WORTH_TRYING = 0.05  # the least gain that a plan must promise
 WORTH_KEEPING = 0.01  # and that it must show
 LATE_SLACK = 0.02  # of frames: more than this later, and a move has harmed
@@ -36,7 +35,6 @@ class GuidedPlacer:
         self._pins = Pins()
         self._pids: set[int] = set()
         self._window: Window | None = None
-        self._settling = 0
         self._trial: Trial | None = None
         self._pause_s = FIRST_PAUSE_S
         self._resume_s = -inf
@@ -66,8 +64,6 @@ class GuidedPlacer:
         window = self._window
         if not self._pins.threads:
             self._window = self._trial = None
-        elif self._settling > 1:
-            self._settling -= 1
         elif window is None or not window.seconds:
             self._window = Window(self._machine)
         else:
@@ -125,7 +121,8 @@ class GuidedPlacer:
 
     def _move(self, masks: Masks) -> None:
         self._pins.set(masks)
-        self._window, self._settling, self._on_time = None, SETTLE_LISTINGS, MISFIT_FRAMES
+        # The next window opens at the next listing, once the caps and the caches have followed.
+        self._window, self._on_time = None, MISFIT_FRAMES
 
     def _give_up(self, now_s: float) -> None:
         self._trial = None

@@ -20,9 +20,9 @@ class PublishedPlacer:
         self._frame_s = 0.0  # when a movable process last reported
 
     def place(self, sample: Sample, context: Context) -> Changes:
-        if context.dry_run:
-            return EMPTY
         pins = self._pins
+        if context.dry_run or not (pins.threads or sample.threads):
+            return EMPTY
         if sample.threads is not None:
             pins.follow(sample.threads)
             cores = {tid: sorted(t.allowed) for tid, t in sorted(pins.threads.items()) if t.allowed}

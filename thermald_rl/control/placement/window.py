@@ -1,5 +1,6 @@
 """A few seconds of measurements: what a plan is made from, and what it is judged by."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 
 from thermald_rl.control.learner.clock import OWN_REASONS, Clock
@@ -28,8 +29,8 @@ class Window:
         self._busy_s = dict.fromkeys(self._clock_of, 0.0)
         self._shares = self._slowest_share = 0.0
         self._own_util = dict.fromkeys(self._clock_of, 0.0)
-        self._demand: dict[int, float] = {}
-        self._util: dict[int, float] = {}
+        self._demand: dict[int, float] = defaultdict(float)  # by thread, as is the next
+        self._util: dict[int, float] = defaultdict(float)
 
     def add(self, sample: Sample, context: Context, frames: Iterable[Frame]) -> None:
         dt_s = context.dt_s
@@ -49,18 +50,15 @@ class Window:
                 self._shares += share
                 self._slowest_share = max(self._slowest_share, share)
 
-    def add_listing(self, threads: Collection[Thread]) -> None:
+    def add_listing(self, threads: Iterable[Thread]) -> None:
         self.listings += 1
-        tids = {thread.tid for thread in threads}
-        self._demand = {tid: value for tid, value in self._demand.items() if tid in tids}
-        self._util = {tid: value for tid, value in self._util.items() if tid in tids}
         for thread in threads:
             if clock := self._clock_of.get(thread.cpu):
                 demand = thread.util * clock.capacity * self._speed(clock)
                 self.work += demand
                 self._own_util[thread.cpu] += thread.util
-                self._demand[thread.tid] = self._demand.get(thread.tid, 0.0) + demand
-                self._util[thread.tid] = self._util.get(thread.tid, 0.0) + thread.util
+                self._demand[thread.tid] += demand
+                self._util[thread.tid] += thread.util
 
     @property
     def late_share(self) -> float:
@@ -96,7 +94,7 @@ class Window:
         stretch = self._slowest_share * self.frames / self._shares if self._shares else 1.0
         tasks = []
         for thread in threads:
-            busy = self._util.get(thread.tid, 0.0) >= IDLE_UTIL * self.listings
+            busy = self._util[thread.tid] >= IDLE_UTIL * self.listings
             if busy and thread.cpu in cpus and not thread.allowed.isdisjoint(cpus):
                 demand = self._demand[thread.tid] / self.listings
                 need = float("inf") if self._starved(thread) else demand * stretch * HEADROOM
