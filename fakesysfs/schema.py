@@ -59,13 +59,14 @@ def _expect(holds: bool, what: str, where: str) -> None:
         raise ValueError(f"expected {what} at `{where}`")
 
 
-def _bounded(data: object, kind: Any, limits: Range, where: str) -> Any:
-    span = f"{limits.least} to {limits.most}"
+def _bounded(data: object, kind: Any, limits: tuple[float, float], where: str) -> Any:
+    least, most = limits  # Python 3.10's `Annotated` may hand back another module's equal pair
+    span = f"{least} to {most}"
     if isinstance(data, list | dict) and get_origin(kind):
-        _expect(limits.least <= len(data) <= limits.most, f"{span} entries", where)
+        _expect(least <= len(data) <= most, f"{span} entries", where)
     value = from_data(data, kind, where)
     if not get_origin(kind):
-        _expect(limits.least <= value <= limits.most, f"a number from {span}", where)
+        _expect(least <= value <= most, f"a number from {span}", where)
     return value
 
 
