@@ -101,7 +101,7 @@ class PwmFan:
         if (duty := self._file.written()) is not None:
             self.duty, self.writes = duty, self.writes + 1
             self._state = sum(level <= duty for level in self.duties[1:])
-            self._file.show(duty)
+            self._show()
         return self.duty
 
     def tick(self):
@@ -115,7 +115,11 @@ class PwmFan:
         state = max(self._targets.values(), default=0)
         if self._targets != before and state != self._state:
             self._state, self.duty = state, self.duties[state]
-            self._file.show(self.duty)
+            self._show()
+
+    def _show(self):
+        self._file.show(self.duty)
+        put(self.cooling, cur_state=self._state)
 
     def _govern(self, zone, trip, celsius):
         trip_c, hysteresis, lower, upper = self.trips[trip]

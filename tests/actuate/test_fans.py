@@ -144,6 +144,21 @@ def test_with_no_temperature_it_is_given_back_at_full_speed(tree, run_dir, pi5, 
     assert pi5.take_write() == 255
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_without_its_levels_those_seen_are_given_back_and_never_less(tree, run_dir, pi5, seed):
+    shutil.rmtree(pi5.chip / "device/of_node")
+    rng, daemon = random.Random(seed), Daemon(tree.root, run_dir, pi5)
+    for celsius in (40, 52, 61, 69, 76)[: 5 * (seed % 2)]:
+        pi5.heat(celsius)
+        daemon.step()
+    for _ in range(120):
+        pi5.heat(min(max(pi5.celsius[0] + rng.uniform(-4, 4), 40), 80))
+        asked = rng.choice([0, rng.randrange(0, 256, 5)])
+        daemon.step({"pwmfan": asked})
+        least = max(asked, pi5.wanted)
+        assert pi5.take_write() == least if seed % 2 else pi5.take_write() >= least
+
+
 def test_without_its_levels_restore_gives_full_speed(tree, run_dir, pi5, restore):
     shutil.rmtree(pi5.chip / "device/of_node")
     Daemon(tree.root, run_dir, pi5).step({"pwmfan": 200})

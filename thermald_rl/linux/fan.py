@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from thermald_rl.linux.cooling import CoolingDevice, cooling_of_type
-from thermald_rl.linux.fancurve import Curve, cells, find_trips
+from thermald_rl.linux.fancurve import Curve, SeenDuties, cells, find_trips
 from thermald_rl.linux.files import Attribute, is_real, read_int, read_text, tag_holds, write_int
 from thermald_rl.linux.hwmon import Chip, find_chips, would_wake
 from thermald_rl.linux.kind import Control, DeviceFiles, Original, Reading, is_int
@@ -40,7 +40,7 @@ class FanFiles(DeviceFiles):
         own_node = chip.folder / "of_node"
         node = own_node if own_node.exists() else chip.folder / "device/of_node"
         duties = [min(duty, FULL_PWM) for duty in cells(node / "cooling-levels")]
-        cooling = _cooling_devices(root, chip, duties)
+        self.cooling = cooling = _cooling_devices(root, chip, duties)
         self.steps = _steps(chip, cooling)
         if self.steps:
             duties = [step * FULL_PWM // self.steps for step in range(self.steps + 1)]
@@ -137,6 +137,7 @@ class OriginalFan(NamedTuple):
 class FanControl(Control):
     def __init__(self, files: FanFiles) -> None:
         self._curve = Curve(())
+        self._seen = SeenDuties(files.cooling)
         self._ours: int | None = None  # the duty that we last wrote, while the fan is ours
         self._shown: int | None = None
         self._found = 0  # the duty before it was ours
@@ -152,7 +153,7 @@ class FanControl(Control):
         self._files = files
         self._attribute = Attribute(files.path / "pwm1", files.chip.tag)
         if files.trips != self._curve.trips:
-            self._curve = Curve(files.trips)
+            self._curve, self._seen = Curve(files.trips), SeenDuties(files.cooling)
 
     @property
     def floor(self) -> int:
@@ -165,6 +166,9 @@ class FanControl(Control):
         if shown is None:
             return None
         least, most = self._curve.update(temp_c, shown if ours is None else None)
+        if not self._files.duties:
+            rewritten = ours is None or self._shown not in (None, shown)
+            least, most = self._seen.update(least, most, shown if rewritten else None)
         if ours is None:
             self._found, self._theirs, self._mode = shown, shown, self._files.mode()
         elif self._shown is None:  # a dead daemon's duty

@@ -59,6 +59,24 @@ class Curve:
         return least, most
 
 
+class SeenDuties:
+    """Lowers guessed duties to those seen. A state's duty is at most any that shows that state."""
+
+    def __init__(self, cooling: Sequence[CoolingDevice]) -> None:
+        self._state_path = cooling[0].path / "cur_state" if len(cooling) == 1 else None
+        self._guesses = guessed_duties(_max_state(cooling))
+        self._by_guess: dict[int, int] = {}
+
+    def update(self, least: int, most: int, kernel_duty: int | None) -> tuple[int, int]:
+        if kernel_duty and self._state_path:
+            state = read_int(self._state_path) or 0
+            # The kernel may have moved between the two reads, so the trips must agree.
+            for guess in self._guesses[1 : max(state, 0) + 1]:
+                if guess <= most:
+                    self._by_guess[guess] = min(self._by_guess.get(guess, guess), kernel_duty)
+        return self._by_guess.get(least, least), self._by_guess.get(most, most)
+
+
 def guessed_duties(states: int) -> list[int]:
     """For a fan without `cooling-levels`. It errs towards more air."""
     return [0] + [math.ceil(FULL_PWM * (n + 1) / (states + 1)) for n in range(1, states + 1)]
