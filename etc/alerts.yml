@@ -18,8 +18,8 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.instance }} has no believable CPU temperature."
-          description: The CPUs are held at their floor until a sensor returns.
+          summary: "{{ $labels.instance }} has lost a temperature that it needs."
+          description: The devices that it watched are held at their floor until it returns.
 
       - alert: ThermaldRlDown
         expr: up{job="thermald-rl"} == 0

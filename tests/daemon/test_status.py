@@ -7,6 +7,8 @@ from contextlib import suppress
 
 import pytest
 
+from fakesysfs.catalog import load_board
+from fakesysfs.files import rewrite
 from tests.support.daemon import CHECKOUT, COMMAND, ENVIRONMENT, Daemon, StillBoard
 from tests.support.waiting import PATIENCE_S, wait_for
 
@@ -41,6 +43,17 @@ def test_it_shows_temperatures_caps_and_who_limits(tmp_path, status):
         wait_for(lambda: "all sensors are lost" in status(daemon))
         assert "ignored (" in status(daemon)
         assert daemon.metric("temperature_celsius") is None
+
+
+def test_one_hot_sensor_that_is_lost_is_not_called_all(tmp_path, status):
+    board = StillBoard(tmp_path / "root", "rk3588")
+    with Daemon(tmp_path, "--limit", 60, board=board) as daemon:
+        names = [sensor.name for sensor in load_board("rk3588").sensors]
+        path = board.layout.sensors[names.index("bigcore0-thermal")][0]  # the zone's own file
+        rewrite(path, "64000")
+        wait_for(lambda: daemon.metric("temperature_celsius", sensor="bigcore0-thermal") == 64)
+        rewrite(path, "")
+        wait_for(lambda: "a hot sensor is lost" in status(daemon))
 
 
 def test_undervoltage_is_named_as_the_reason(tmp_path, status):

@@ -34,8 +34,8 @@ tests:
         exp_alerts:
           - exp_labels: { instance: a, severity: critical }
             exp_annotations:
-              summary: a has no believable CPU temperature.
-              description: The CPUs are held at their floor until a sensor returns.
+              summary: a has lost a temperature that it needs.
+              description: The devices that it watched are held at their floor until it returns.
       - { eval_time: 5m, alertname: ThermaldRlSensorsLost, exp_alerts: [] }
 
   - name: a daemon that is down alerts, and a restart or another job does not

@@ -147,7 +147,8 @@ def _condition(now: dict[str, Any]) -> str:
     if free := [each["name"] for each in clocks if each["reason"] == "ineffective"]:
         return f"; the cap has no effect on {printable(', '.join(free))}"
     if now["sensors_lost"]:
-        return "; all sensors are lost, so a safe cap is held"
+        some = any(each["controls"] and each["celsius"] is not None for each in now["sensors"])
+        return f"; {'a hot sensor is' if some else 'all sensors are'} lost, so a safe cap is held"
     return f"; {_MODEL[now['in_charge']]}" if clocks else ""
 
 

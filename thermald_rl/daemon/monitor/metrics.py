@@ -70,7 +70,7 @@ def _temperatures(now: Snapshot) -> Iterator[Metric]:
     trusted = {sensor.name: not now.problem(sensor) for sensor in sensors}
     yield by("sensor", "sensor_trusted", "0 while it is missing, stuck or implausible.", trusted)
     yield one("sensors_awaited", "Configured sensors that have not appeared.", len(now.awaited))
-    yield one("sensors_lost", "1 while no controlling sensor is believed.", report.sensors_lost)
+    yield one("sensors_lost", "1 while lost sensors force a safe cap.", report.sensors_lost)
     errors = {name: 0 for name, *_ in (*sensors, *now.machine.rails)} | dict(now.sensor_errors)
     yield by("sensor", "sensor_errors_total", "Failed reads of sensors and rails.", errors)
     yield one("model_in_charge", "1: the model has learned. 0: it uses its prior.", limiter.learned)
