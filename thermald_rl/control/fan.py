@@ -13,11 +13,12 @@ from thermald_rl.records import FULL_PWM, Device, Machine, Sample
 MARGIN_C = 0.6  # under the limit, so that the limiter's own margin takes nothing
 START_STEPS = 5  # it starts when the limit is this near
 JUDGED_STEPS = slice(14, 28)  # of the forecast. Aiming at earlier ones would make it overshoot
-FIRST_SHARE = 0.7  # of what is needed, at the start
+FIRST_SHARE = 0.6  # of what is needed, at the start
 RISE_SHARE, FALL_SHARE = 0.15, 0.06  # of the way to what is needed, at each block
-QUIET_S, QUIET_SHARE = 20.0, 0.4  # once none has been needed for that long, the job has ended
-# Where the limiter takes more than a little of the heat, the model is wrong, and more is needed.
-LEAST_LOSS, DUTY_PER_LOSS = 0.03, 2.0
+# With degrees to spare, as when a job has ended, it falls faster.
+SPARE_C, SHARE_PER_SPARE_C, MOST_SHARE = 3.0, 0.04, 0.6
+# Where the limiter takes more than a little of the heat, the model is wrong, or the fan is late.
+LEAST_LOSS, DUTY_PER_LOSS, SHARE_PER_LOSS = 0.03, 2.0, 1.5
 LEAST_DUTY = 0.04
 # Some fans need 55% to start. One that has turned is known to at a little over that duty.
 TURNING_PWM, STARTING_PWM, STALLED_S = 160, 40, 6.0
@@ -46,7 +47,7 @@ class FanControl:
     def __init__(self, machine: Machine) -> None:
         self._fans = machine.fans
         self._tachometers = list(map(Tachometer, machine.fans))
-        self._duty = self._needed_s = 0.0
+        self._duty = 0.0
         self.states: dict[str, int] = {}
 
     def update(self, sample: Sample, context: Context, outlook: Outlook, next_ratio: float) -> None:
@@ -55,18 +56,19 @@ class FanControl:
         for tachometer, pwm in zip(self._tachometers, most_pwm, strict=True):
             tachometer.update(sample, pwm)
         if self._duty or outlook.peak_excess_c(START_STEPS) > -MARGIN_C:
-            need = self._need(outlook, next_ratio)
+            need, spare_c = self._need(outlook, next_ratio)
             duty = max(self._duty or FIRST_SHARE * need, min(outlook.duty, need))
-            self._needed_s = sample.time_s if need else self._needed_s
-            fall = QUIET_SHARE if sample.time_s - self._needed_s > QUIET_S else FALL_SHARE
-            duty += (need - duty) * (RISE_SHARE if need > duty else fall)
+            fall = min(FALL_SHARE + SHARE_PER_SPARE_C * max(spare_c - SPARE_C, 0.0), MOST_SHARE)
+            rise = min(RISE_SHARE + SHARE_PER_LOSS * max(outlook.held_back, 0.0), 1.0)
+            duty += (need - duty) * (rise if need > duty else fall)
             self._duty = min(duty, max(most_pwm) / FULL_PWM) * (max(duty, need) > LEAST_DUTY)
         self.states = {fan.name: fan.state_for(round(self._duty * FULL_PWM)) for fan in self._fans}
 
     def report(self) -> dict[str, FanReport]:
         return {own.fan.name: FanReport(own.stalled) for own in self._tachometers}
 
-    def _need(self, outlook: Outlook, next_ratio: float) -> float:
+    def _need(self, outlook: Outlook, next_ratio: float) -> tuple[float, float]:
+        """The duty that the forecast load needs, and the degrees to spare at the present one."""
         excess_c = outlook.forecast_excess_c(_AIRS, JUDGED_STEPS.stop, next_ratio)[
             ..., JUDGED_STEPS
         ]
@@ -74,4 +76,4 @@ class FanControl:
         need = float(np.interp(MARGIN_C, spare_c, _AIRS) ** (1 / AIR_EXPONENT))
         if outlook.held_back > LEAST_LOSS:
             need = max(need, max(self._duty, outlook.duty) + DUTY_PER_LOSS * outlook.held_back)
-        return min(need, 1.0)
+        return min(need, 1.0), float(np.interp(outlook.duty**AIR_EXPONENT, _AIRS, spare_c))

@@ -8,7 +8,7 @@ from thermald_rl.control.parts import Parts
 
 # A part that fails again rests, twice as long each time, so a lasting fault costs almost nothing.
 FIRST_REST_S, LONGEST_REST_S = 1.0, 600.0
-FORGIVEN_S = 60.0  # of sound work, after which a fault counts as the first
+FORGIVEN_S = 5.0  # of sound work, after which a fault counts as the first
 _T = TypeVar("_T")
 
 

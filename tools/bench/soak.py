@@ -67,6 +67,7 @@ def week() -> None:
         peaks_c.append(soak.run_until(day * DAY_S) - LIMIT_C)
         states_kb.append(check_models(soak.controller) / 1000)
         resident_mb.append(_resident_mb())
+        print(f"day {day}: {soak.steps} steps, {peaks_c[-1]:+.1f} °C", file=sys.stderr)
     growth_mb = resident_mb[-1] - resident_mb[0]
     header(
         "Days", "Steps", "Peak over the limit, °C", "Learned state, kB", "Growth after day 1, MB"

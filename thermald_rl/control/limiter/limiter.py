@@ -50,7 +50,10 @@ class PredictiveLimiter:
         mean_heat = [own / waited_s for own in self._energy] if waited_s else heat
         self._waited_s, self._energy = 0.0, [0.0] * len(heat)
         seen = self.thermal.update(sample.temp_c, power, mean_heat, waited_s)
-        period.update(sample.time_s, context.limits_c, self.thermal.fastest_c_per_s)
+        step_c = max(
+            [self._binding[d][1] for d, p in enumerate(self._positions) if p % 1], default=0
+        )
+        period.update(sample.time_s, context.limits_c, self.thermal.fastest_c_per_s, step_c)
         sensors = self.thermal.at_risk(context.limits_c) if seen else []
         if self.budget:
             self.budget.update(sample, power.loads, context)
@@ -79,8 +82,6 @@ class PredictiveLimiter:
         if not all(load.saturated for load in power.loads):
             spare = power.spare(present)
             constraints = [thermal.sudden(s, limits_c[s.name], spare, power) for s in sensors]
-            if self._period.steady:  # an accelerator that wakes goes unseen for longer
-                constraints = [c._replace(room=c.room * PERIOD_S / period_s) for c in constraints]
             constraints += [budget.sudden(period_s)] if budget else []
             allocation = allocate(allocation, upper, spare.activity, constraints, loss)
 

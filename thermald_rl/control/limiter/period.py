@@ -11,8 +11,8 @@ PERIOD_S, LONGEST_PERIOD_S = 0.1, 1.5
 # A sudden full load is feared to raise a die by rate × (period + head start). These cover the
 # fiercest board recorded, an Odroid XU3, unless the model has found this one to be fiercer.
 FEARED_C_PER_S, HEAD_START_S = 27.0, 0.35
-# Steady: for some time, no CPU has been left to wake and no margin has been wide.
-STEADY_PERIOD_S, STEADY_S, STEADY_MARGIN_C = 0.2, 3.0, 1.5
+# Steady: for some time, no CPU has been left to wake, no margin has been wide, and no step coarse.
+STEADY_PERIOD_S, STEADY_S, STEADY_MARGIN_C, STEADY_STEP_C = 0.2, 3.0, 1.5, 4.0
 IDLE_CORES, IDLE_S = 0.15, 5.0  # no device has been busier for that long
 BUDGET_IDLE_PERIOD_S = 0.5  # power has no inertia, and no sensor wakes us for it
 # Another layer may want samples sooner. The limiter skips them, unless a sensor moves.
@@ -40,8 +40,12 @@ class Period:
             )
         )
 
-    def update(self, now_s: float, limits_c: Mapping[str, float], fastest_c_per_s: float) -> None:
-        if max([sensor.margin_c for sensor in self._sensors], default=0.0) > STEADY_MARGIN_C:
+    def update(
+        self, now_s: float, limits_c: Mapping[str, float], fastest_c_per_s: float, step_c: float
+    ) -> None:
+        """`step_c` is what the coarsest of the steps in use is worth."""
+        margin_c = max([sensor.margin_c for sensor in self._sensors], default=0.0)
+        if margin_c > STEADY_MARGIN_C or step_c > STEADY_STEP_C:
             self._steady_since_s = math.inf
         self._idle_since_s = min(self._idle_since_s, now_s)
         self._steady_since_s = min(self._steady_since_s, now_s)

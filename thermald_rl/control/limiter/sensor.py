@@ -9,7 +9,7 @@ from thermald_rl.control.power.model import Demand
 from thermald_rl.models.thermal.predictor import Gains, Outputs
 
 MARGIN_C = 0.08
-SUDDEN_SLACK_C = 0.5  # how far past its limit a load that starts unseen may take a die
+SUDDEN_SLACK_C = 0.6  # how far past its limit a load that starts unseen may take a die
 # Doubt is the standard error of the model's rise, as a share of it. The margin widens with it by
 # a distance, and by the rise of a time. A sudden load is feared to be that many times fiercer.
 DOUBT_C, DOUBT_S, DOUBT_FACTOR = 0.2, 1.0, 3.0

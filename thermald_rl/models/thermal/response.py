@@ -59,6 +59,8 @@ def _through_lag(lag_s: float) -> Vector:
 
 
 _LAGGED = np.stack([_through_lag(lag_s) for lag_s in LAGS_S])
+# A lag hides the quicker poles, which must not pass for thrift: each counts as part of a weight.
+_HIDDEN = 0.4 * np.arange(len(LAGS_S))
 _KEPT = (LAGS_S[:, None] < ROW_TAUS_S) | _SIGNED
 
 
@@ -149,7 +151,9 @@ def _fit_weights(gram: Vector, rows: Vector, full: Vector, coupling: Vector) -> 
     weights = _solve_not_negative(matrix, target)
     variance = squares(weights) / count
     floored = variance + LEAST_NOISE_C**2
-    shares = smoothed_weights(aic(floored, count / CORRELATED_ROWS, (weights != 0).sum(2)))
+    shares = smoothed_weights(
+        aic(floored, count / CORRELATED_ROWS, (weights != 0).sum(2) + _HIDDEN)
+    )
     spread = CORRELATED_ROWS * floored * (_solve(matrix, _PROBE, _KEPT) @ _PROBE)
     die = (shares[..., None] * weights).sum(1)
     reading = (shares[..., None] * (_LAGGED @ weights[..., None])[..., 0]).sum(1)
