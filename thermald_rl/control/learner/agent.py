@@ -97,18 +97,15 @@ class Agent:
             self._usual_heat.update(self._heat[np.argmin(np.log(self._heat) + penalty)])
         starts = -self._overhead(np.log(self._heat)) - penalty
         order = np.argsort(-starts, kind="stable")[:CANDIDATES]
-        baseline, self._best = float(starts[order[0]]), -inf
+        baseline, table = float(starts[order[0]]), self._learned.table
         states = (time[order] // STATE_WIDTH).astype(int).tolist()
-        for index, state, start in zip(
-            order.tolist(), states, (starts[order] - baseline).tolist(), strict=True
-        ):
-            value = self._learned.table.value(state, self._actions[index], start)
-            if value > self._best:
-                self._best, best = (
-                    value,
-                    (state, self._actions[index], float(self._heat[index]), start),
-                )
-        return Choice(*best, baseline)
+        actions = [self._actions[index] for index in order.tolist()]
+        relative = (starts[order] - baseline).tolist()
+        values = list(map(table.value, states, actions, relative))
+        self._best = max(values)
+        best = values.index(self._best)
+        heat = float(self._heat[order[best]])
+        return Choice(states[best], actions[best], heat, relative[best], baseline)
 
     def hurry(self, action: Action, slack: float) -> Action:
         """The coolest action, nowhere slower than `action`, that leaves `slack` in log time."""

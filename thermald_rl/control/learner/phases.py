@@ -88,9 +88,8 @@ class Phases:
         if not self.keys.update(self.count, excess):
             return False
         if self.keys.pattern.hits == 1:  # foreseen from now on, so no part of the tail
-            self.learned.tail = [
-                e for e in self.learned.tail if e[0] < self.keys.pattern.excess / 2
-            ]
+            least = self.keys.pattern.excess / 2
+            self.learned.tail = [entry for entry in self.learned.tail if entry[0] < least]
         return True
 
     def _learn(self, model: FrameTime, seen: Seen) -> bool:
@@ -99,9 +98,8 @@ class Phases:
             return False
         if seen.choice and self.age >= TAIL_AGE:
             learned.frames += 1
-            learned.tail = [
-                entry for entry in learned.tail if entry[1] > learned.frames - TAIL_FRAMES
-            ]
+            oldest = learned.frames - TAIL_FRAMES
+            learned.tail = [entry for entry in learned.tail if entry[1] > oldest]
             if deviations > TAIL_DEVIATIONS:
                 learned.tail = sorted([*learned.tail, (seen.excess, learned.frames)])[-TAIL_LENGTH:]
                 self._tail_noise = model.noise_variance
@@ -114,12 +112,11 @@ class Phases:
                 self.model = known
                 self.memory.counts["recalls"] += 1
             self.remember()
-        return (
-            deviations <= TAIL_DEVIATIONS or len(learned.tail) > 1
-        )  # one hiccup is no action's fault
+        # A lone hiccup is no action's fault.
+        return deviations <= TAIL_DEVIATIONS or len(learned.tail) > 1
 
     def _begin(self, frames: list[Seen]) -> None:
-        """Start the phase that `frames` belong to: taken to be like the last."""
+        """Start the phase that `frames` belong to. It is taken to be like the last."""
         self.remember()
         last, latest = self.model, frames[-LEVEL_FRAMES:]
         speeds = list(latest[-1].speeds)
