@@ -29,7 +29,7 @@ class Period:
     def is_due(self, sample: Sample, power: Power, waited_s: float) -> bool:
         if max([load.work for load in power.loads], default=0.0) > IDLE_CORES:
             self._idle_since_s = math.inf
-        if not all([load.saturated for load in power.loads if load.device.cpus]):
+        if not all(load.saturated for load in power.loads if load.device.cpus):
             self._steady_since_s = math.inf
         return (
             not 0 < waited_s < EARLY * self.period_s
