@@ -10,7 +10,7 @@ from fakesysfs.scenarios import make_scenario
 from fakesysfs.simulation import Event
 from thermald_rl.control.controller import Controller
 from thermald_rl.lab.closed_loop import run_controller
-from thermald_rl.records import EMPTY
+from thermald_rl.records import EMPTY, Machine, Sample, Sensor, accelerator, cpu_policy
 from thermald_rl.settings import FanSettings, Settings
 
 LIMIT_C = 67
@@ -69,6 +69,18 @@ def test_a_fan_under_its_stall_threshold_is_not_called_dead():
         .fans["pwmfan"]
         .stalled
     )
+
+
+def test_the_zone_of_a_gpu_that_fell_asleep_hot_tells_of_no_coming_limit():
+    gpu = accelerator("gpu", "gpu", (200_000, 800_000))
+    sensors = (Sensor("cpu"), Sensor("gpu", device="gpu"))
+    machine = Machine((cpu_policy((0,), (400_000, 1_600_000)), gpu), sensors)
+    controller = Controller(machine, Settings(limit_c=70))
+    for step in range(600):
+        awake = Sample(step / 10, {"cpu": 50.0, "gpu": 69.8}, util={0: 0.5}, load={"gpu": 1.0})
+        asleep = awake._replace(temp_c={"cpu": 50.0}, asleep=frozenset({"gpu"}))
+        controller.step(awake if step < 300 else asleep)
+    assert controller.report().time_to_limit_s is None
 
 
 @pytest.mark.parametrize("board", ["jetson-nano", "random-301"])

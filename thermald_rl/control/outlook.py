@@ -19,6 +19,7 @@ AIR_EXPONENT = 0.7  # cooling grows more slowly than the duty
 # It learns for some blocks after a busy one, so that an idle week pushes out nothing.
 BUSY_SHARE, LEARNING_BLOCKS = 0.1, 60
 KNOWN_ROWS = 10
+UNSEEN_LIMIT_C = 1e3
 PATHS = ((20, STEP_S), (120, 15.0))  # steps and their length: the second reaches half an hour
 SLOWED_C, SLOWED_S = 0.5, 0.7  # how far ahead of a limit the limiter begins to act
 PATTERNS = (5, 6, 7, 8) * 3  # RTDP's lengths, in blocks
@@ -131,7 +132,9 @@ class Outlook:
         return result
 
     def _limits_c(self) -> Vector:
-        return np.array([self._context.limits_c[name] for name in self._names])
+        """A sensor that is asleep or lost has an old temperature, and is held to no limit."""
+        limits_c = [self._context.limits_c[name] for name in self._names]
+        return np.where(self._model.seen, limits_c, UNSEEN_LIMIT_C)
 
     def _excess_c(self, heat: Vector, airs: Vector, step_s: float) -> Vector:
         return self._model.path_c(heat, airs, step_s, self._full_heat) - self._limits_c()[:, None]

@@ -39,7 +39,7 @@ class SinkModel:
     def __init__(self, sensors: int) -> None:
         self.gram = np.zeros((sensors, WIDTH, WIDTH))
         self._weights: Vector | None = None  # fitted when they are asked for
-        self.temp_c = np.zeros(sensors)
+        self.temp_c, self.seen = np.zeros(sensors), np.zeros(sensors, bool)
         self.air = 0.0  # as it is felt at the sensors
         self.restart()
 
@@ -85,7 +85,7 @@ class SinkModel:
                     (temp_c - self.temp_c) / dt_s,
                 ]
             )
-            row *= (seen & self._seen)[:, None]
+            row *= (seen & self.seen)[:, None]
             self._filters += moves
             # An error that was made under another load will not go on.
             moved = np.abs(moves[:, 0]).max() / (max(heat.max(), self._filters.max()) or 1.0)
@@ -95,7 +95,7 @@ class SinkModel:
                 self.gram *= 1 - 1 / MEMORY_ROWS
                 self.gram += row[:, :, None] * row[:, None, :]
                 self._weights = None
-        self.temp_c, self.air, self._seen = temp_c, air, seen
+        self.temp_c, self.air, self.seen = temp_c, air, seen
 
     def _fit(self, full_heat: float) -> Vector:
         scale = np.ones(WIDTH - 1)
