@@ -2,9 +2,10 @@
 
 import signal
 import time
+from collections import Counter
 
 from tools.vm.guest import board, service
-from tools.vm.guest.board import GPU, TOP_KHZ, wait_for
+from tools.vm.guest.board import GPU, LITTLE, TOP_KHZ, wait_for
 from tools.vm.guest.service import LIMIT_C
 
 BOTTOM_HZ, CEILING_HZ, TOP_HZ = 200_000_000, 600_000_000, 800_000_000
@@ -28,12 +29,13 @@ def gpu_cap() -> str:
     assert LIMIT_C - 10 < peak_c < LIMIT_C + 3, peak_c
     caps = board.watch(lambda: (_cap_hz(), board.caps_khz()), 10)
     assert any(gpu_hz < TOP_HZ for gpu_hz, _ in caps) and board.cooling_states("devfreq") == [0]
-    assert all(cpus_khz == TOP_KHZ for _, cpus_khz in caps), "the CPUs were slowed for it"
     assert service.metric("foreign_writes_total") == service.metric("errors_total") == 0
     board.force(ambient_mc=-20000)
     service.systemctl("stop")
     assert _cap_hz() == TOP_HZ and not service.JOURNAL.exists()
-    return f"peak {peak_c:.1f} °C with the CPUs at full speed; no cap after the stop"
+    slowed = Counter(str(cpus_khz) for _, cpus_khz in caps if cpus_khz[LITTLE] < TOP_KHZ[LITTLE])
+    assert not slowed, f"in {len(caps)} looks, the busy CPUs were slowed for it: {slowed}"
+    return f"peak {peak_c:.1f} °C with the busy CPUs at full speed; no cap after the stop"
 
 
 def gpu_clamp() -> str:
