@@ -9,7 +9,7 @@ from tools.vm.guest.board import BIG, TOP_KHZ, run, wait_for
 from tools.vm.guest.service import CONFIG, STATE_DIR
 
 APT = "apt-get --yes </dev/null"  # a question from dpkg fails the check
-PIP_SETTINGS = "PIP_NO_INDEX=1 PIP_FIND_LINKS=/share/wheels"
+PIP_SETTINGS = "PIP_NO_INDEX=1 PIP_FIND_LINKS=/share/wheels PIP_COMPILE=0"
 PREFIX = Path("/opt/thermald-rl")
 UNIT = "/etc/systemd/system/thermald-rl.service"
 OWN_CONFIG = "limit_c: 66\n"
