@@ -79,3 +79,12 @@ def test_a_gpu_that_shows_no_load_is_not_held_for_frames_that_wait_on_something_
     rig.shows_load, rig.gpu_governor_khz = False, governor_khz
     rig.run(8, app)
     assert rig.gpu_khz == GPU_TOP_KHZ and rig.wanted_khz[0] < TOP_KHZ
+
+
+@pytest.mark.parametrize("shows_load", [True, False])
+def test_frames_without_busy_times_are_left_time_for_the_gpu(shows_load):
+    rig, app = Rig(machine=WITH_GPU), App(0.2, gpu=0.45, timed=False)
+    rig.shows_load = shows_load
+    rig.run(40, app)
+    assert rig.gpu_khz == GPU_TOP_KHZ and rig.wanted_khz[0] < TOP_KHZ
+    assert fmean(app.late) <= 0.02

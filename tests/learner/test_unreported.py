@@ -80,3 +80,8 @@ def test_load_is_noticed_after_a_long_rest_or_a_long_saturation(rig_for):
         rig = rig_for()
         rig.run(60, load={0: before})
         assert rig.run(45, load={0: 0.4})[-1] == 1_000_000
+
+
+def test_a_trickle_at_the_governors_lowest_clock_is_not_capped(rig_for):
+    caps_khz = rig_for().run(40, util={0: 0.25}, level={"cpu0": 400_000})
+    assert set(caps_khz) == {TOP_KHZ}

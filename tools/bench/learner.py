@@ -4,6 +4,7 @@ Their constants were chosen on other boards, with seeds under 100.
 """
 
 from collections.abc import Sequence
+from itertools import product
 
 from thermald_rl.control.learner.agent import Switches
 from thermald_rl.settings import LearnerSettings
@@ -108,10 +109,11 @@ def objectives() -> None:
     """A cell is cycling stress and power, against the stock governor's."""
     header("Workload", "`temperature`", "`cycling`")
     variants = OURS, Variant(learner=LearnerSettings(objective="cycling"))
-    for name in ("player", "camera", "unequal"):
-        cases = _cases(name)
+    for name, warm in product(("player", "camera", "unequal"), (False, True)):
+        cases = [case._replace(warm=warm) for case in _cases(name)]
         changes = [[change(cases, v, s) for s in ("cycling_stress", "power_w")] for v in variants]
-        row(name, *(f"{stress:+.0%}, {power:+.1%}" for stress, power in changes))
+        title = f"{name}, {'once warm' if warm else 'from cold'}"
+        row(title, *(f"{stress:+.0%}, {power:+.1%}" for stress, power in changes))
 
 
 def unreported() -> None:
@@ -134,4 +136,5 @@ def placement() -> None:
             row(name, case.board, *(_power_cell([case], one) for one in three))
 
 
-TABLES = (frames, pipeline, rivals, recorded, ablation, objectives, unreported, placement)
+TABLES = (frames, pipeline, objectives, unreported, placement)
+SLOW_TABLES = (rivals, recorded, ablation)

@@ -18,9 +18,10 @@ from thermald_rl.control.learner.agent import Switches
 from thermald_rl.control.learner.guided import GuidedLearner
 from thermald_rl.errors import Failure
 from thermald_rl.lab import governors
-from thermald_rl.lab.closed_loop import run_controller, run_governor
+from thermald_rl.lab.closed_loop import Result, run_controller, run_governor
 from thermald_rl.lab.scores import Scores
 from thermald_rl.lab.simulate.recorded import load_of
+from thermald_rl.models.wear import cycling_stress
 from thermald_rl.records import EMPTY, Frame, Machine, Sample
 from thermald_rl.settings import LearnerSettings, Settings
 from tools import recordings
@@ -42,6 +43,7 @@ class Case(NamedTuple):
     workload: str  # one of the simulator's, or of RECORDINGS
     seed: int
     performance: bool = False  # that governor runs beneath the caps, on every device
+    warm: bool = False  # cycling stress counts only the second half, after the board has warmed
 
     def scenario(self) -> Scenario:
         board = load_board(self.board)
@@ -118,19 +120,27 @@ class _Editor:
 
 @cache
 def run(case: Case, governor: Governor) -> Scores:
+    result = _play(case, governor)
+    if not case.warm:
+        return result.scores
+    true_c = result.outcome.true_c.tolist()
+    return result.scores._replace(cycling_stress=cycling_stress(true_c[len(true_c) // 2 :]))
+
+
+def _play(case: Case, governor: Governor) -> Result:
     scenario = case.scenario()
     if governor == STOCK:
-        return run_governor(scenario).scores
+        return run_governor(scenario)
     if isinstance(governor, str):
-        return governors.run(scenario, governor).scores
+        return governors.run(scenario, governor)
     if not isinstance(governor, Variant):
-        return run_governor(scenario, FrameRule(governor)).scores
+        return run_governor(scenario, FrameRule(governor))
     names = (a.name for a in scenario.workload.applications if a.target_fps and governor.place)
     settings = Settings(place=tuple(names))
     result = run_controller(scenario, settings, governor.controller, edit=_Editor(governor))
     if fault := result.controller.report().last_fault:
         raise Failure(f"a model failed on {case}: {fault}")
-    return result.scores
+    return result
 
 
 def mean(cases: Sequence[Case], governor: Governor, score: str) -> float:

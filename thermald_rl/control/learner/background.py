@@ -62,8 +62,9 @@ class Background:
             util, headroom = clock.busiest, self.headrooms[clock]
             if clock in claimed and (util <= claimed[clock] + CHORES_UTIL or self._spinning(clock)):
                 util = min(util, self._foreign.get(clock, 0.0))
-            obeyed = clock.obeyed(sample, context)
-            headroom.judge(sample.time_s, util, clock.speed, obeyed, self._change_s)
+            # A trickle looks busy at the governor's lowest clock, where a cap would save nothing.
+            may_cap = clock.obeyed(sample, context) and clock.demand >= IDLE_UTIL
+            headroom.judge(sample.time_s, util, clock.speed, may_cap, self._change_s)
 
     def states(
         self, now_s: float, context: Context, wanted: Mapping[Clock, int], patience_s: float

@@ -24,9 +24,10 @@ class Clock:
         # Means over the last block: the busiest CPU's utilisation, that of all, and the cap.
         self.busiest, self.total, self.speed = 0.0, 0.0, 1.0
         self.work = 0.0  # of the busiest CPU, at the speeds that the kernel's governor gave
+        self.demand = 0.0  # the same, but with no doubt of a low reading
         self.saturated_s = 0.0  # for which some CPU has had no rest, up to now
         self._busy_s = [0.0] * max(1, len(self.cpus))
-        self._block_s = self._speed_s = self._given_s = 0.0
+        self._block_s = self._speed_s = self._given_s = self._shown_s = 0.0
 
     def state_for(self, speed: float) -> int:
         """The slowest state that gives `speed`, or else 0."""
@@ -63,6 +64,7 @@ class Clock:
                 khz = sum([sample.cycles.get(cpu, 0.0) for cpu in self.cpus]) / (1e3 * busy_s)
         self._block_s += dt_s
         self._speed_s += speed * dt_s
+        self._shown_s += khz / self.top_khz * dt_s
         # A counter that has stopped must not pass for a slow clock.
         self._given_s += min(speed, max(speed / 2, khz / self.top_khz)) * dt_s
         self.saturated_s = self.saturated_s + dt_s if max(utils) >= SATURATED_UTIL else 0.0
@@ -74,5 +76,6 @@ class Clock:
         self.total = sum(self._busy_s) / self._block_s
         self.speed = self._speed_s / self._block_s
         self.work = self.busiest * self._given_s / self._block_s
+        self.demand = self.busiest * self._shown_s / self._block_s
         self._busy_s = [0.0] * len(self._busy_s)
-        self._block_s = self._speed_s = self._given_s = 0.0
+        self._block_s = self._speed_s = self._given_s = self._shown_s = 0.0

@@ -39,7 +39,9 @@ class Headroom:
         sustained = len(self._utils) == STEADY_BLOCKS
         return sustained and min(util, *self._utils) >= CROWDED_UTIL
 
-    def judge(self, now_s: float, util: float, speed: float, obeyed: bool, change_s: float) -> None:
+    def judge(
+        self, now_s: float, util: float, speed: float, may_cap: bool, change_s: float
+    ) -> None:
         """Take in a block in which unreported work filled `util` of a CPU capped at `speed`."""
         utils, demands = self._utils, self._demands
         utils.append(util)
@@ -58,7 +60,7 @@ class Headroom:
         elif util < IDLE_UTIL and sum(past >= IDLE_UTIL for past in utils) < 2:
             self.kind, self.speed = "idle", 1.0
         else:
-            self._judge_partial(now_s, speed, obeyed, now_s - change_s < RECALL_S)
+            self._judge_partial(now_s, speed, may_cap, now_s - change_s < RECALL_S)
 
     def outgrow(self, now_s: float, speed: float) -> None:
         """A CPU has saturated under our cap of `speed`."""
@@ -72,7 +74,7 @@ class Headroom:
         if self.kind == "steady":
             self.kind, self.speed = "saturated", 1.0
 
-    def _judge_partial(self, now_s: float, speed: float, obeyed: bool, changed: bool) -> None:
+    def _judge_partial(self, now_s: float, speed: float, may_cap: bool, changed: bool) -> None:
         utils, demand = list(self._utils), self._demands[-1]
         even = _alike(utils, 1)
         self._uneven_blocks = 0 if even else self._uneven_blocks + 1
@@ -83,7 +85,7 @@ class Headroom:
         elif not steady and changed and known:
             utils = utils[-RECALL_BLOCKS:]
             steady = _alike(utils, RECALL_BLOCKS)
-        if steady and obeyed:
+        if steady and may_cap:
             # All of the work is taken to scale, so the headroom is at least as planned.
             self.kind, self.speed = "steady", speed * max(utils) / HEADROOM_UTIL
             self._utils.clear()

@@ -14,6 +14,7 @@ USED_PART = 0.08  # of a frame, that an accelerator must take to count as used
 HINT_BLOCKS = 5  # of each phase, in which utilisation hints at the split; then the frames decide
 HINT_VARIANCE = 0.1**2
 SEEN_UTIL = 0.02  # under this, the CPUs do not show the application at all
+HIDDEN_LOAD = 0.45  # that the Mali drivers' governor aims for
 DIPS, DIP_SAMPLES = 2, 5
 # A driver may show a clock that the frames do not run at. Capping there fails at once, each time.
 FAILED_S, MAX_FAILURES, DISBELIEF_S = 1.0, 3, 120.0
@@ -94,6 +95,11 @@ class Offload:
             most = context.upper[clock.name] if clock in self.used else least
             ranges.append((min(most, max(least, clock.state_for(dips.speed))), most))
         return ranges
+
+    def likely_load(self, sample: Sample) -> float:
+        """That of the busiest accelerator, which frames without `busy` may have to wait for."""
+        busy = [clock for clock in self._dips if self._may_be_busy(clock, sample)]
+        return max((c.busiest if c.name in sample.load else HIDDEN_LOAD for c in busy), default=0.0)
 
     def _may_be_busy(self, clock: Clock, sample: Sample) -> bool:
         """Frames may wait on other things, so one that rests at its lowest speed is left alone."""

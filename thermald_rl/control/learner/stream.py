@@ -73,13 +73,14 @@ class Stream:
         self.patience_s = min(max(PATIENCE_S, frame_s, ticks_s), MAX_PATIENCE_S)
         model = self.deadline and self.deadline.phases.model
         cpu_duty = duty * (1 - sum(model.shares[1:])) if model else duty
-        offloads = bool(self._offload.used)
+        waits = 0.0 if timed else self._offload.likely_load(sample)
+        offloads = bool(self._offload.used or waits)
         clusters.update(sample.time_s, application.pids, cpu_duty if timed else None, offloads)
         lead = clusters.lead
         if timed:
             self._plan(sample)
         else:
-            util = lead.busiest if clusters.seen else 0.0
+            util = min(1.0, lead.busiest + waits) if clusters.seen else 0.0
             self._rate.plan(sample.time_s, clusters.at_home(lead.speed), util, self._obeyed)
         self._shares, self._obeyed = [], True
         # A block may hold the busy part of one frame more than its share.
