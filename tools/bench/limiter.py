@@ -6,7 +6,7 @@ from statistics import fmean
 from fakesysfs.board import shipped_boards
 from fakesysfs.rivals.pi_loop import PiLoop, tune_pi
 from fakesysfs.rivals.registry import tuning_scenarios
-from fakesysfs.rivals.tuning import OVERSHOOT_C, try_out
+from fakesysfs.rivals.tuning import OVERSHOOT_C, Bounds, try_out
 from thermald_rl.control.controller import Controller
 from thermald_rl.control.limiter import PredictiveLimiter
 from thermald_rl.lab.closed_loop import run_controller
@@ -99,7 +99,7 @@ def _pi_work_s(case: Case) -> float:
         loop = partial(PiLoop, scenario.board, gains._replace(set_point_c=middle_c))
         trials.append(try_out(loop, [scenario]))
         low_c, high_c = (middle_c, high_c) if trials[-1].peak_c <= peak_c else (low_c, middle_c)
-    return max(trials, key=lambda trial: trial.merit(peak_c)).work_s
+    return max(trials, key=lambda trial: trial.merit(Bounds(peak_c))).work_s
 
 
 TABLES = (hard_cases,)

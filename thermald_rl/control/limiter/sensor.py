@@ -24,7 +24,6 @@ NEGLIGIBLE = 0.1  # a device whose heat warms a sensor this little, beside anoth
 
 class SensorModel:
     gains: Gains
-    outputs: Outputs
 
     def __init__(self, name: str, watched: tuple[int, ...]) -> None:
         """`watched` holds the devices whose hot spots it feels."""
@@ -36,10 +35,12 @@ class SensorModel:
         self.margin_c = self._surprise_c = self._bias_c = 0.0
         self._total = self._spot = 0.0
 
-    def update(self, outputs: Outputs, heat: Sequence[float], spot: float, dt_s: float) -> None:
-        self.outputs, gains = outputs, self.gains
+    def update(
+        self, reading_c: float, outputs: Outputs, heat: Sequence[float], spot: float, dt_s: float
+    ) -> None:
+        self.reading_c, gains = reading_c, self.gains
         noise_c = min(gains.noise_c, MOST_NOISE_C)
-        error_c = self.reading_c - outputs.explained_c - outputs.rest_c
+        error_c = reading_c - outputs.explained_c - outputs.rest_c
         self._bias_c += (error_c - self._bias_c) * dt_s / (dt_s + BIAS_S)
         self._surprise_c = max(
             self._surprise_c * math.exp(-dt_s / SURPRISE_S),

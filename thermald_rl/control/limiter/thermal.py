@@ -59,9 +59,10 @@ class ThermalModel:
             groups[group] += own
         self._shares = self._spots.update(power, heat, dt_s)
         spots = {watched: sum(map(mul, own, heat)) for watched, own in self._shares.items()}
+        filled_c = self._filled(readings_c, dt_s)
         signals = [
             (*groups, spots[sensor.watched], 0.0, reading_c)
-            for sensor, reading_c in zip(self.sensors, self._filled(readings_c, dt_s), strict=True)
+            for sensor, reading_c in zip(self.sensors, filled_c, strict=True)
         ]
         if self._bank is None:
             self._bank = Bank(signals)
@@ -74,9 +75,8 @@ class ThermalModel:
         if predictor := self._identification.refit(lambda: self._full(power)):
             self._adopt(predictor)
         self._before, self._outputs = self._outputs, self._predictor.read(self._bank)
-        for sensor, outputs, own in zip(self.sensors, self._outputs, signals, strict=True):
-            sensor.reading_c = own[-1]
-            sensor.update(outputs, heat, own[-3], dt_s)
+        for sensor, outputs, reading_c in zip(self.sensors, self._outputs, filled_c, strict=True):
+            sensor.update(reading_c, outputs, heat, spots[sensor.watched], dt_s)
         self._accuracy.update(readings_c, self._outputs, dt_s)
         return True
 

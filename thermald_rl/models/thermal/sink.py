@@ -134,4 +134,4 @@ class SinkModel:
             rise_c = (moves * quick).sum((1, 2)) + (still[step] + felt * blown[step]) * step_s
             above_c = (above_c * (1 - cooling) + rise_c) / (1 + cooling)
             path.append(above_c)
-        return np.stack(path, axis=2) + ROOM_C
+        return np.asarray(np.stack(path, axis=2) + ROOM_C)
