@@ -163,6 +163,7 @@ class Decision(NamedTuple):
     affinity: Mapping[int, frozenset[int] | None] = EMPTY  # changes, by thread; None gives it back
     change: bool = False  # a workload change is announced at this sample
     # On a cool, idle board it is enough to poll these sensors each period. A whole sample is then
-    # due when one gives no reading or passes its value, when a frame comes, or after `idle_s`.
+    # due when one stops reading or passes its value, when a frame comes, or after `idle_s`.
+    # A sensor that gives no reading now, such as a sleeping GPU's, has the value -inf.
     wake_c: Mapping[str, float] = EMPTY  # as read, without offsets
     idle_s: float = 0.0

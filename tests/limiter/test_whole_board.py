@@ -23,6 +23,17 @@ def test_the_limit_holds_wherever_the_load_runs(board, workload):
     assert abs(run_controller(scenario, Settings(limit_c=limit_c)).scores.peak_c - limit_c) < 1.5
 
 
+def test_a_gpu_that_wakes_on_an_idle_board_is_sampled_within_a_period():
+    board, times_s = make_scenario(ORIN, "idle").board, []
+    assert any(sensor.sleeps for sensor in board.sensors)
+    workload = make_scenario(board, "gpu", 3, 40).workload
+    late = tuple(own._replace(jobs=own.jobs.delayed(21.0)) for own in workload.applications)
+    scenario = make_scenario(board, workload._replace(applications=late))
+    run_controller(scenario, watch=lambda sample, _: times_s.append(sample.time_s))
+    assert max(np.diff([time_s for time_s in times_s if time_s < 21])) > 3
+    assert min(time_s for time_s in times_s if time_s > 21) < 22
+
+
 def test_the_share_between_cpus_and_gpu_is_near_an_oracle_s():
     scenario = make_scenario(ORIN, "cpu-gpu", 3, 40)
     runs = (governors.run(scenario, name, 60).outcome for name in (governors.OURS, "limit-oracle"))

@@ -101,8 +101,8 @@ class Controller:
         decided = (sample.time_s, self._state, self._reason, period_s, affinity, context.change)
         if allowed and allowed.idle and idle_s > period_s:
             idle_s = IDLE_S if idle_s >= LONGEST_PERIOD_S else idle_s
-            read = (name for name in self.limits_c if name in sample.temp_c)
-            return Decision(*decided, {name: raw.temp_c[name] + WAKE_C for name in read}, idle_s)
+            read_c = {n: raw.temp_c[n] if n in sample.temp_c else -math.inf for n in self.limits_c}
+            return Decision(*decided, {name: c + WAKE_C for name, c in read_c.items()}, idle_s)
         return Decision(*decided)
 
     def _observe(self, sample: Sample) -> tuple[Sample, Context]:

@@ -107,7 +107,7 @@ class FakeSource:
         """Whether the daemon, polling an idle board, would take a whole sample now."""
         self._waiting, temp_c = self._frames(), self.temperatures()
         return bool(self._waiting) or any(
-            temp_c.get(name, math.inf) > c for name, c in wake_c.items()
+            temp_c.get(name, -math.inf) > c for name, c in wake_c.items()
         )
 
     def temperatures(self) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Turns a board's files and counters into Samples, and follows devices that come and go."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -135,13 +136,12 @@ class Source:
         )
 
     def stays_under(self, wake_c: Mapping[str, float], now_s: float) -> bool:
-        """Whether each of these sensors reads, and under its value. Far cheaper than `read`."""
-        for name, limit_c in wake_c.items():
-            thermometer, host = self._sensors[name]
-            if host and host.read().asleep:
+        """Whether no sensor has passed its value, or stopped reading. Far cheaper than `read`."""
+        for name, (thermometer, host) in self._sensors.items():
+            if name not in wake_c or (host and host.read().asleep):
                 continue
             celsius = thermometer(now_s)
-            if celsius is None or celsius > limit_c:
+            if (wake_c[name] > -math.inf) if celsius is None else (celsius > wake_c[name]):
                 return False
         return True
 
