@@ -21,7 +21,7 @@ def _assert_running(program: str) -> None:
 
 
 def _left() -> list[str]:
-    find = "find /etc /opt /run /usr /var/lib -name '*thermald[-_]rl*' -prune"
+    find = "mkdir -p /opt; find /etc /opt /run /usr /var/lib -name '*thermald[-_]rl*' -prune"
     bookkeeping = ("/var/lib/dpkg/", "/var/lib/systemd/", "/run/systemd/")
     return sorted(path for path in run(find).stdout.split() if not path.startswith(bookkeeping))
 
