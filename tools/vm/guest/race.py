@@ -94,7 +94,8 @@ def power_allocator_tuned() -> str:
 
 
 def daemon() -> str:
-    """With nothing learned."""
+    """With nothing learned, and no counters: QEMU's count 1 GHz whatever the frequency."""
+    service.amend_unit("CapabilityBoundingSet=~CAP_SYS_ADMIN")
     shutil.rmtree(service.STATE_DIR, ignore_errors=True)
     service.systemctl("start")
     result = _run()
