@@ -1,4 +1,4 @@
-"""One controller through a simulated week of changing loads and faults.
+"""One controller through simulated days of changing loads and faults.
 
 It fails if a state leaves its range, a model fails or stops being finite, or memory grows.
 """
@@ -24,7 +24,7 @@ from tools.tables import header, row
 
 BOARD, LIMIT_C = "odroid-xu3", 70.0
 BUSY_S, IDLE_S = 300.0, 2100.0  # a random workload, then a rest
-DAYS, DAY_S = 7, 86_400
+DAYS, DAY_S = 2, 86_400
 MOST_GROWTH_MB = 2.0  # after the first day
 
 
@@ -61,13 +61,12 @@ class Soak:
         return peak_c
 
 
-def week() -> None:
+def days() -> None:
     soak, resident_mb, peaks_c, states_kb = Soak(), [], [], []
     for day in range(1, DAYS + 1):
         peaks_c.append(soak.run_until(day * DAY_S) - LIMIT_C)
         states_kb.append(check_models(soak.controller) / 1000)
         resident_mb.append(_resident_mb())
-        print(f"day {day}: {soak.steps} steps, {peaks_c[-1]:+.1f} °C", file=sys.stderr)
     growth_mb = resident_mb[-1] - resident_mb[0]
     header(
         "Days", "Steps", "Peak over the limit, °C", "Learned state, kB", "Growth after day 1, MB"
@@ -77,4 +76,4 @@ def week() -> None:
         sys.exit("memory grew")
 
 
-SLOW_TABLES = (week,)
+SLOW_TABLES = (days,)

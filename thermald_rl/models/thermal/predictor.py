@@ -14,7 +14,7 @@ RISE_C = 4.5
 HORIZONS_S = (0.6, 0.8, 1.1, 1.5, 2.0, 3.0, 4.0, 6.0, 8.0)
 LONGEST_TREND_S = 10.0
 SOON_S = 0.12  # a period, and the time to act on its sample
-LASTING_S = 30.0  # over which the devices' heats are priced
+LASTING_S = 70.0  # over which the devices' heats are priced
 FIERCE_S = 0.7  # over which the fastest rise is taken
 LEAST_SPOT_C = 0.2  # at full heat: whatever the readings say, a device warms its own sensor
 
