@@ -83,11 +83,6 @@ def test_cycles_show_a_clock_that_firmware_has_slowed():
     assert after([slowed], UNMETERED).heat() == pytest.approx(expected)
 
 
-def test_counters_that_miss_most_of_the_work_are_not_taken_for_a_slow_clock():
-    missing = loaded(0)._replace(cycles={0: 2e7, 1: 2e7})  # 200 MHz, under the lowest step
-    assert after([missing], UNMETERED).heat() == after([loaded(0)], UNMETERED).heat()
-
-
 def test_an_offline_policy_draws_nothing():
     assert after([loaded(0)._replace(offline={"cpu0"})], UNMETERED).heat() == [0]
 

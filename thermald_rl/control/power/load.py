@@ -13,7 +13,6 @@ HEADROOM = 0.8  # a partial load is served in full while it fills no more of its
 TICK_S = 0.01
 # Real clocks differ from their names by this much.
 CLOCK_TOLERANCE = 0.03
-MISSED_CYCLES = 0.85
 LEAST_V, MOST_V = 0.1, 20.0  # a voltage outside these is a fault
 UNSEEN_UTIL = 0.6  # of a device that shows no load, and that its governor holds part way up
 
@@ -129,8 +128,7 @@ class Load:
             # Firmware can slow the clock behind cpufreq's back, and a governor moves it between
             # samples. Cycles show both.
             busy, total_khz = sum(utils), sum(rates_khz)
-            # Far too few cycles for the slowest clock: the counters miss most of the work.
-            if total_khz <= MISSED_CYCLES * busy * self.device.levels[-1]:
+            if not total_khz:
                 return utils, khz
             if busy and abs(total_khz / khz - busy) > CLOCK_TOLERANCE * busy + TICK_S / dt_s:
                 khz = min(max(total_khz / busy, self.device.levels[-1]), self.device.levels[0])
