@@ -1,4 +1,4 @@
-"""A board that runs a workload in virtual time: its levers, its readings, and the truth."""
+"""A board that runs a workload in virtual time: its controls, its readings, and the truth."""
 
 import bisect
 import math

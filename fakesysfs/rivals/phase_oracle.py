@@ -31,7 +31,7 @@ class _ByPhase(NamedTuple):
 
 
 class PhaseOracle:
-    """It has the daemon's lever: caps above the scenario's governor. It moves no thread."""
+    """Like the daemon, it sets caps above the scenario's governor. It moves no thread."""
 
     def __init__(self, plan: Sequence[Sequence[int]]) -> None:
         self.plan = plan

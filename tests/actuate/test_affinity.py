@@ -86,9 +86,9 @@ def pinner(worker, journal):
 
 
 def restore_after_kill(run_dir):
-    heir = Journal(ROOT, run_dir)
-    heir.load()
-    assert not heir.undo().left
+    reopened = Journal(ROOT, run_dir)
+    reopened.load()
+    assert not reopened.undo().left
 
 
 def test_one_thread_is_moved_and_given_back(worker, journal):
@@ -103,10 +103,10 @@ def test_one_thread_is_moved_and_given_back(worker, journal):
 
 
 def test_restore_frees_the_thread_and_those_that_inherited_its_mask(worker, pinner, run_dir):
-    heirs = [worker.start("thread"), worker.start("process")]
-    assert all(os.sched_getaffinity(tid) == ONE for tid in heirs)
+    inheritors = [worker.start("thread"), worker.start("process")]
+    assert all(os.sched_getaffinity(tid) == ONE for tid in inheritors)
     restore_after_kill(run_dir)
-    assert all(os.sched_getaffinity(tid) == ALL for tid in (worker.pid, *heirs))
+    assert all(os.sched_getaffinity(tid) == ALL for tid in (worker.pid, *inheritors))
 
 
 def test_an_orphan_that_inherited_the_mask_is_freed(worker, pinner, run_dir):

@@ -25,6 +25,10 @@ def held(lumps, duration_s=90, **how):
     return controller, drive(lumps, controller, duration_s, **how)
 
 
+def late(moments):
+    return [moment for moment in moments if moment.time_s > 60]
+
+
 def peak_c(moments):
     return max(moment.peak_c for moment in moments)
 
@@ -63,7 +67,7 @@ def test_the_settled_speed_is_the_one_that_the_plant_s_equations_allow(lumps):
         return AMBIENT_C + (lumps.die_c + lumps.sink_c) * heat - LIMIT_C
 
     assert peak_c(moments) < LIMIT_C + 1
-    assert speed(moments[-300:]) == pytest.approx(brentq(excess_c, 0, 1), rel=0.04)
+    assert speed(late(moments)) == pytest.approx(brentq(excess_c, 0, 1), rel=0.04)
 
 
 def test_the_model_starts_from_its_prior_and_comes_to_beat_no_change():
@@ -86,7 +90,7 @@ def test_warming_that_the_model_cannot_explain_is_answered_at_once():
 
     moments = drive(lumps, Shifted(), 90)
     assert next(m for m in moments if m.time_s > 40).decision.state == {"cpu0": 9}
-    assert peak_c(moments[-300:]) == pytest.approx(LIMIT_C - 5, abs=1)
+    assert peak_c(late(moments)) == pytest.approx(LIMIT_C - 5, abs=1)
 
 
 def test_short_bursts_run_at_full_speed():
@@ -96,7 +100,7 @@ def test_short_bursts_run_at_full_speed():
 
 def test_a_steady_load_does_not_hunt_between_distant_steps():
     lumps = Lumps(sink_s=10, steps=15, noise_c=0.15)
-    states = [moment.decision.state["cpu0"] for moment in held(lumps)[1][-300:]]
+    states = [moment.decision.state["cpu0"] for moment in late(held(lumps)[1])]
     assert max(abs(b - a) for a, b in pairwise(states)) <= 1
     assert max(states) - min(states) <= 2
 
@@ -197,4 +201,4 @@ def test_saved_evidence_of_a_gentler_board_is_dropped_once_the_board_refutes_it(
     moments = drive(lumps, restarted, 90, load=load)
     report = restarted.report().limiter
     assert report.learned and report.error_c.model < 0.4 * report.error_c.naive
-    assert peak_c(moments[-300:]) < LIMIT_C + 1
+    assert peak_c(late(moments)) < LIMIT_C + 1

@@ -139,7 +139,7 @@ class SensorChecks:
         if not 0 <= watts < MOST_W:
             return False
         highest_w = self._highest_w.get(rail, 0.0)
-        leaps = highest_w and watts > LEAP_RATIO * max(highest_w, self._guess_w)
+        leaps = rail in self._highest_w and watts > LEAP_RATIO * max(highest_w, self._guess_w)
         self._leaps[rail] = self._leaps[rail] + 1 if leaps else 0
         # Of a recording that names no CPU there is no guess, so the next reading confirms.
         if 0 < self._leaps[rail] <= (LEAP_READINGS if self._guess_w else 1):

@@ -91,16 +91,16 @@ def free_heirs(pins: Collection[Pin], spared: Collection[int] = ()) -> None:
     """Frees the threads and processes that inherited one of our masks, except the `spared`."""
     spared = set(spared)
     for _ in range(SWEEPS if pins else 0):
-        heirs = {tid: pin for tid, pin in _heirs(pins) if tid not in spared}
-        if not heirs:
+        inheritors = {tid: pin for tid, pin in _inheritors(pins) if tid not in spared}
+        if not inheritors:
             return
-        for tid, pin in heirs.items():
+        for tid, pin in inheritors.items():
             with suppress(OSError):
                 os.sched_setaffinity(tid, pin.original)
-        spared.update(heirs)
+        spared.update(inheritors)
 
 
-def _heirs(pins: Collection[Pin]) -> Iterator[tuple[int, Pin]]:
+def _inheritors(pins: Collection[Pin]) -> Iterator[tuple[int, Pin]]:
     processes = {pid: stat for pid in process_ids(ROOT) if (stat := read_stat(ROOT, pid, pid))}
     for pid in processes:
         lineage = _lineage(pid, processes)

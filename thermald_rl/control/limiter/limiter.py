@@ -127,7 +127,8 @@ class PredictiveLimiter:
         if_faster = self._owed_c_s[device] + (position - state) * step_c_s
         if_slower = if_faster - step_c_s
         slower = last > state
-        if abs(if_slower if slower else if_faster) > DWELL_C_S:
+        # Coming from further off, it takes the nearer of the two first.
+        if 0 <= last - state <= 1 and abs(if_slower if slower else if_faster) > DWELL_C_S:
             slower = abs(if_slower) < abs(if_faster)
         self._owed_c_s[device] = if_slower if slower else if_faster
         return state + slower

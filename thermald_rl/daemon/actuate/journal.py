@@ -142,7 +142,7 @@ class Journal:
         return undone
 
     def release(self, pins: list[Pin]) -> list[int]:
-        """Free these threads and their heirs. Gives the ids of those that the kernel let go."""
+        """Free these threads and their inheritors. Gives the ids that the kernel let go."""
         if is_real(self.root):
             pins = [pin for pin in pins if affinity.give_back(pin)]
             affinity.free_heirs(pins, spared=self.pins.keys() - {pin.tid for pin in pins})

@@ -25,10 +25,10 @@ class ThreadPinner:
             return threads
         self._release([pin for pin in pins.values() if not self._is_ours(pin)])
         new = (thread for thread in threads if thread.tid not in before)
-        heirs = {t.tid for t in new if any(pin.gave(t.allowed) for pin in pins.values())}
-        if heirs:
+        inheritors = {t.tid for t in new if any(pin.gave(t.allowed) for pin in pins.values())}
+        if inheritors:
             affinity.free_heirs(pins.values(), spared=pins)
-        for tid in heirs:
+        for tid in inheritors:
             allowed = read_affinity(ROOT, self._listed[tid].pid, tid)
             self._listed[tid] = self._listed[tid]._replace(allowed=allowed)
         for tid, pin in pins.items():
