@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",  # text stays text, to be searched and read aloud
     "svg.hashsalt": "thermald-rl",  # the same run gives the same page
-    "text.parse_math": False,
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -50,7 +50,8 @@ def figure_html(panels: Sequence[Panel], time_unit: str) -> str:
 def _figure(panels: Sequence[Panel], time_unit: str) -> Figure:
     heights_in = [panel.height_in for panel in panels]
     figure = Figure((_WIDTH_IN, sum(heights_in) + _AXIS_IN), layout="constrained")
-    grid = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=heights_in)
+    ratios = {"height_ratios": heights_in}
+    grid = figure.subplots(len(panels), sharex=True, squeeze=False, gridspec_kw=ratios)
     for axes, panel in zip(grid[:, 0], panels, strict=True):
         panel.fill(axes)
         if lines := [line for line in axes.get_lines() if line.get_label()[:6] != "_child"]:
@@ -58,5 +59,7 @@ def _figure(panels: Sequence[Panel], time_unit: str) -> Figure:
             labels = [f" {line.get_label()}" for line in lines]
             axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     grid[-1, 0].set_xlabel(f"Time, {time_unit}")
+    for text in figure.findobj(Text):  # matplotlib 3.5 has no such setting for all text
+        text.set_parse_math(False)
     figure.align_ylabels()
     return figure
