@@ -87,7 +87,7 @@ def give_back(pin: Pin) -> bool:
     return True
 
 
-def free_heirs(pins: Collection[Pin], spared: Collection[int] = ()) -> None:
+def free_inheritors(pins: Collection[Pin], spared: Collection[int] = ()) -> None:
     """Frees the threads and processes that inherited one of our masks, except the `spared`."""
     spared = set(spared)
     for _ in range(SWEEPS if pins else 0):

@@ -145,7 +145,7 @@ class Journal:
         """Free these threads and their inheritors. Gives the ids that the kernel let go."""
         if is_real(self.root):
             pins = [pin for pin in pins if affinity.give_back(pin)]
-            affinity.free_heirs(pins, spared=self.pins.keys() - {pin.tid for pin in pins})
+            affinity.free_inheritors(pins, spared=self.pins.keys() - {pin.tid for pin in pins})
         return [self.pins.pop(pin.tid).tid for pin in pins]
 
     def _read(self) -> bytes | None:

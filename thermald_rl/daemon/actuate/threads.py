@@ -27,7 +27,7 @@ class ThreadPinner:
         new = (thread for thread in threads if thread.tid not in before)
         inheritors = {t.tid for t in new if any(pin.gave(t.allowed) for pin in pins.values())}
         if inheritors:
-            affinity.free_heirs(pins.values(), spared=pins)
+            affinity.free_inheritors(pins.values(), spared=pins)
         for tid in inheritors:
             allowed = read_affinity(ROOT, self._listed[tid].pid, tid)
             self._listed[tid] = self._listed[tid]._replace(allowed=allowed)
