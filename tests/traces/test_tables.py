@@ -164,7 +164,7 @@ def test_a_cut_gzip_stream_gives_what_came_before(read):
         ("Dear reader,\nthis is no log.\n", "known format"),
         (b"PK\x03\x04" + bytes(99), "save it as CSV"),
         (bytes(range(256)), "not a text file"),
-        (gzip.compress(gzip.compress(b"time_s\n0\n")), "gzipped twice"),
+        (gzip.compress(gzip.compress(b"time_s\n0\n", mtime=0), mtime=0), "gzipped twice"),
         ("time_s,temp_c.a\n1,50\n0,50\n", "line 3: time_s goes back"),
         ("time_s,temp_c.a\n0,hot\n", "line 2: temp_c.a is 'hot'"),
         ("time_s,temp_c.a\n0,50\n#N/A,50\n", "line 3: time_s is '#N/A'"),
