@@ -87,7 +87,7 @@ class Controller:
             lambda part: self._apply(part.limit(sample, context, self._state, power), "limiter"),
         )
         if power and allowed:
-            self._look_ahead(sample, context, power, allowed.wanted_heat or power.heat())
+            self._look_ahead(sample, context, power, allowed.wanted_heat)
         guard_s = self._apply_guard(sample, context, limited=bool(allowed))
 
         for load in power.loads if power else ():

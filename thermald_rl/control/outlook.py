@@ -48,7 +48,7 @@ class Outlook:
     def update(
         self, sample: Sample, context: Context, power: Power, wanted: Sequence[float]
     ) -> bool:
-        """`wanted` is each device's heat, were no sensor to slow it. True at the end of a block."""
+        """`wanted` is each device's heat unslowed, if a sensor slows any. True at a block's end."""
         if context.dt_s <= 0 or not self._names:
             self._model.restart()
             self._rows, self._elapsed_s, self._blocks = [], 0.0, 0
@@ -56,7 +56,8 @@ class Outlook:
         pwm = sum([sample.level.get(fan.name, 0) for fan in self._fans])
         busiest = [max(load.utils) / (load.busy or 1.0) for load in power.loads]
         temp_c = [sample.temp_c.get(name, math.nan) for name in self._names]
-        self._rows.append([context.dt_s, pwm, *temp_c, *power.heat(), *wanted, *busiest])
+        heat = power.heat()
+        self._rows.append([context.dt_s, pwm, *temp_c, *heat, *(wanted or heat), *busiest])
         self._elapsed_s += context.dt_s
         if self._elapsed_s < BLOCK_S:
             return False

@@ -29,7 +29,7 @@ class Demand(NamedTuple):
         return [static + gain * table[state] for table, gain, static, state in each]
 
     def uncapped_heat(self) -> list[float]:
-        return [static + gain * table[0] for table, gain, static in zip(*self, strict=True)]
+        return self.heat([0] * len(self.gain))
 
 
 class Power:
@@ -44,8 +44,8 @@ class Power:
             Load(device, core[device.name] / cores if device.cpus else ACCELERATOR_WEIGHT)
             for device in machine.passive
         ]
-        self.rails = [rail.name for rail in machine.rails if rail.followed]
-        guess = GUESSED_CORE_W * max(cores, 1.0) if self.rails else 1.0
+        in_watts = any(rail.followed for rail in machine.rails)
+        guess = GUESSED_CORE_W * max(cores, 1.0) if in_watts else 1.0
         self.shares = share_rails(machine, self.loads, guess, settings.power.feedback_gap)
         share_of = {load.name: share for share in self.shares for load in share.loads}
         self._shares: list[RailShare] = [share_of[load.name] for load in self.loads]
