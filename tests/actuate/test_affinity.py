@@ -208,3 +208,18 @@ def test_a_thread_is_freed_though_its_mask_shows_no_offline_cpu(
     monkeypatch.setattr(affinity, "offline_cpus", lambda root: absent if offline else frozenset())
     restore_after_kill(run_dir)
     assert os.sched_getaffinity(worker.pid) == (ALL if offline else ONE)
+
+
+def test_a_thread_regains_a_cpu_that_was_offline_when_it_was_freed(
+    worker, pinner, journal, run_dir, monkeypatch
+):
+    set_affinity = os.sched_setaffinity
+    with monkeypatch.context() as linux_6_1:
+        linux_6_1.setattr(affinity, "offline_cpus", lambda root: OTHER)
+        linux_6_1.setattr(os, "sched_setaffinity", lambda tid, to: set_affinity(tid, to - OTHER))
+        assert journal.undo().left == []
+    child = worker.start("process")
+    assert os.sched_getaffinity(worker.pid) == os.sched_getaffinity(child) == ALL - OTHER
+    restore_after_kill(run_dir)
+    assert os.sched_getaffinity(worker.pid) == os.sched_getaffinity(child) == ALL
+    assert not journal.path.exists()

@@ -87,6 +87,17 @@ def give_back(pin: Pin) -> bool:
     return True
 
 
+def still_narrowed(pin: Pin) -> Pin | None:
+    """The record to keep, if a freed thread lacks a CPU that is offline.
+
+    Older kernels drop offline CPUs from a mask as it is set, so it must be set again later.
+    """
+    mask = read_affinity(ROOT, pin.pid, pin.tid) if is_alive(pin) else pin.original
+    if mask == pin.original or mask != pin.original - offline_cpus(ROOT):
+        return None
+    return pin if mask in pin.masks else pin._replace(masks=(*pin.masks, mask))
+
+
 def free_inheritors(pins: Collection[Pin], spared: Collection[int] = ()) -> None:
     """Frees the threads and processes that inherited one of our masks, except the `spared`."""
     spared = set(spared)

@@ -134,8 +134,9 @@ class Journal:
         undone = self.give_back(self.devices, controls)
         if freed := self.release(list(self.pins.values())):
             undone.done.append(f"the affinity of {len(freed)} thread{'s' * (len(freed) > 1)}")
-        undone.left.extend(f"the affinity of thread {tid} (not permitted)" for tid in self.pins)
-        if undone.left:
+        refused = (tid for tid in self.pins if tid not in freed)
+        undone.left.extend(f"the affinity of thread {tid} (not permitted)" for tid in refused)
+        if self.devices or self.pins:
             self.save()
         else:
             self._remove()
@@ -146,7 +147,12 @@ class Journal:
         if is_real(self.root):
             pins = [pin for pin in pins if affinity.give_back(pin)]
             affinity.free_inheritors(pins, spared=self.pins.keys() - {pin.tid for pin in pins})
-        return [self.pins.pop(pin.tid).tid for pin in pins]
+        for pin in pins:
+            if kept := is_real(self.root) and affinity.still_narrowed(pin):
+                self.pins[pin.tid] = kept
+            else:
+                del self.pins[pin.tid]
+        return [pin.tid for pin in pins]
 
     def _read(self) -> bytes | None:
         try:

@@ -120,7 +120,9 @@ def thread_with_cpu_offline() -> str:
     service.systemctl("stop")
     assert os.sched_getaffinity(pid) == {0, 2, 3}
     online.write_text("1")
-    return f"it is freed, and has CPUs {sorted(os.sched_getaffinity(pid))} once CPU 1 is back"
+    wait_for("its fourth CPU", lambda: os.sched_getaffinity(pid) == {0, 1, 2, 3})
+    wait_for("the journal's end", lambda: not service.JOURNAL.exists())
+    return "it is freed, and regains CPU 1 when that returns"
 
 
 def full_disk() -> str:
