@@ -121,6 +121,18 @@ def test_a_floor_wins_over_the_limit():
     assert max(moment.decision.state["cpu0"] for moment in moments) == 2
 
 
+def test_a_steady_load_is_sampled_less_often_until_it_changes():
+    lumps = Lumps(steps=40, step_c=0.001)
+    _, moments = held(lumps, 82, load=lambda time_s: 1.0 if time_s < 80 else 0.8)
+    assert {m.decision.period_s for m in late(moments) if m.time_s < 80} == {0.3}
+    assert {m.decision.period_s for m in moments if m.time_s > 80.3} == {0.1}
+
+
+def test_coarse_steps_keep_the_samples_frequent():
+    _, moments = held(Lumps(steps=4, step_c=0.001))
+    assert max(moment.decision.period_s for moment in late(moments)) < 0.2
+
+
 def test_later_samples_change_no_earlier_decision():
     _, steady = held(Lumps(), 50)
     _, cut = held(Lumps(), 50, load=lambda time_s: float(time_s < 40))

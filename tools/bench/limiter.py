@@ -17,7 +17,7 @@ from tools.bench.runs import LIMIT_C, SEED, Case, over_c, run, work_s
 from tools.tables import header, row
 
 BOARDS = [name for name in shipped_boards() if name != "pi5"]  # its lowest step needs its fan
-RANDOM_BOARDS, SPLIT_BOARDS, LUMPED_PLANTS, LUMPED_S = 100, 10, 50, 120.0
+RANDOM_BOARDS, SPLIT_BOARDS, LUMPED_PLANTS, LUMPED_S = 100, 10, 200, 120.0
 SITUATIONS = {
     "Bursts": ("bursts", None),
     "Periodic": ("periodic", None),
