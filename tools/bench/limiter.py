@@ -18,6 +18,7 @@ from tools.tables import header, row
 
 BOARDS = [name for name in shipped_boards() if name != "pi5"]  # its lowest step needs its fan
 RANDOM_BOARDS, SPLIT_BOARDS, LUMPED_PLANTS, LUMPED_S = 100, 10, 200, 120.0
+GPU_BOARDS, MOVING_S = 24, 120.0
 SITUATIONS = {
     "Bursts": ("bursts", None),
     "Periodic": ("periodic", None),
@@ -47,6 +48,9 @@ def hard_cases() -> None:
     sudden_c = max(over_c(Case(board, "idle-full")) for board in BOARDS)
     row("Full load after a long idle, on each shipped board", f"{sudden_c:+.2f}")
     row(f"{LUMPED_PLANTS} lumped plants", f"{max(map(_lumped_c, range(LUMPED_PLANTS))):+.2f}")
+    moving = [Case(f"random-gpu-{i}", "moving", duration_s=MOVING_S) for i in range(GPU_BOARDS)]
+    name = f"A load that moves between CPUs and GPU, on {GPU_BOARDS} random boards"
+    row(name, f"{max(map(over_c, moving)):+.2f}")
     for every_s in (FAULT_EVERY_S, 10 * FAULT_EVERY_S):
         name = f"Bursts on the XU3, while the limiter fails every {every_s:.0f} s"
         row(name, f"{_faulty_c(every_s):+.2f}")
