@@ -144,11 +144,12 @@ class Journal:
 
     def release(self, pins: list[Pin]) -> list[int]:
         """Free these threads and their inheritors. Gives the ids that the kernel let go."""
-        if is_real(self.root):
+        real = is_real(self.root)
+        if real:
             pins = [pin for pin in pins if affinity.give_back(pin)]
             affinity.free_inheritors(pins, spared=self.pins.keys() - {pin.tid for pin in pins})
         for pin in pins:
-            if kept := is_real(self.root) and affinity.still_narrowed(pin):
+            if kept := real and affinity.still_narrowed(pin):
                 self.pins[pin.tid] = kept
             else:
                 del self.pins[pin.tid]
